@@ -10,9 +10,9 @@ from importlib import import_module
 import typer.main
 
 from scentree.cli.main import app
-from scentree_models import classics, hydrothermal
+from scentree_models import classics, hydrothermal, reservoirs
 
-MODULES = ["scentree", "scentree.extend", hydrothermal.__name__]
+MODULES = ["scentree", "scentree.extend", hydrothermal.__name__, reservoirs.__name__]
 
 
 def interface():
