@@ -1,4 +1,3 @@
-from .compare_run import compare_plans as compare_plans
 from .core.errors import InfeasibleError as InfeasibleError
 from .core.errors import InputError as InputError
 from .core.errors import ScentreeWarning as ScentreeWarning
@@ -41,6 +40,8 @@ from .report.sddp_plots import plot_lattice as plot_lattice
 from .report.sddp_plots import plot_training as plot_training
 from .report.sddp_plots import plot_water_values as plot_water_values
 from .report.sweep_plot import plot_sweep as plot_sweep
+from .reported_studies.compare import compare_plans as compare_plans
+from .reported_studies.sweep import sweep as sweep
 from .scenarios.fan import Fan as Fan
 from .scenarios.lattice import Lattice as Lattice
 from .scenarios.metric import Metric as Metric
@@ -53,7 +54,6 @@ from .studies.information import value_of_information as value_of_information
 from .studies.optimality_gap import OptimalityGap as OptimalityGap
 from .studies.optimality_gap import estimate_gap as estimate_gap
 from .studies.training import train as train
-from .sweep_run import sweep as sweep
 from .trees.building import build_tree as build_tree
 from .trees.distances import kantorovich as kantorovich
 from .trees.distances import nested_distance as nested_distance

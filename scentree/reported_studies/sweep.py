@@ -8,17 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from .core.checks import counted, whole_number
-from .core.errors import InputError, warn
-from .core.progress import remark
-from .parallel.queue import SolveQueue
-from .paths.seasons import common_start
-from .problem import Problem, checked_problem
-from .scenarios.fan import Fan, checked_fan, rooted
-from .scenarios.metric import Metric
-from .studies.comparing import seen_paths
-from .studies.saved_rows import SavedRows
-from .studies.sweep_rows import (
+from ..core.checks import counted, whole_number
+from ..core.errors import InputError, warn
+from ..core.progress import remark
+from ..parallel.queue import SolveQueue
+from ..paths.seasons import common_start
+from ..problem import Problem, checked_problem
+from ..scenarios.fan import Fan, checked_fan, rooted
+from ..scenarios.metric import Metric
+from ..studies.comparing import seen_paths
+from ..studies.saved_rows import SavedRows
+from ..studies.sweep_rows import (
     MEAN_PATH,
     Case,
     Row,
@@ -27,10 +27,10 @@ from .studies.sweep_rows import (
     recommended,
     sweep_table,
 )
-from .studies.sweeping import Sweep
-from .tables.atomic import make_folder
-from .tables.text import PathLike
-from .tables.writing import write_csv
+from ..studies.sweeping import Sweep
+from ..tables.atomic import make_folder
+from ..tables.text import PathLike
+from ..tables.writing import write_csv
 
 
 def sweep(
@@ -153,7 +153,7 @@ def sweep(
                 case.row["recommended"] = case.target == choice
     finally:
         if folder and cases():
-            from .report.page.sweep_page import save_plot, write_report
+            from ..report.page.sweep_page import save_plot, write_report
 
             _save_table(cases(), folder)
             save_plot(folder / "sweep.png", cases())

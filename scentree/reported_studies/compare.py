@@ -6,20 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from .core.checks import shown
-from .core.errors import InputError, warn
-from .core.progress import clock
-from .parallel.queue import SolveQueue
-from .policies.policy import Policy
-from .problem import Problem, checked_problem
-from .report.page.findings import advice
-from .scenarios.fan import Fan, checked_fan
-from .scenarios.tree import TreeLike
-from .studies.backtesting import backtests, first_trouble
-from .studies.comparing import FORESIGHT, comparison, refuse_seen_years
-from .tables.atomic import make_folder
-from .tables.text import PathLike
-from .tables.writing import write_csv
+from ..core.checks import shown
+from ..core.errors import InputError, warn
+from ..core.progress import clock
+from ..parallel.queue import SolveQueue
+from ..policies.policy import Policy
+from ..problem import Problem, checked_problem
+from ..report.page.findings import advice
+from ..scenarios.fan import Fan, checked_fan
+from ..scenarios.tree import TreeLike
+from ..studies.backtesting import backtests, first_trouble
+from ..studies.comparing import FORESIGHT, comparison, refuse_seen_years
+from ..tables.atomic import make_folder
+from ..tables.text import PathLike
+from ..tables.writing import write_csv
 
 
 def compare_plans(
@@ -72,7 +72,7 @@ def compare_plans(
     table = comparison(problem, results, seconds)
     table.attrs["advice"] = advice(table, results, problem)
     if folder:
-        from .report.page.compare_page import write_comparison
+        from ..report.page.compare_page import write_comparison
 
         write_csv(table.reset_index(), folder / "compare.csv")
         write_comparison(folder, table, results, problem, options, about or {})
