@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.checks import listed
+from ..core.cvar import cvar, value_at_risk
 from ..core.errors import InputError
 from ..core.estimate import Estimate
 from ..modelling.risk import MeanAndTail
@@ -29,12 +30,31 @@ def risk_of(problem: Problem, totals: Floats, fan: Fan) -> float:
     mean, possible = Estimate(totals, fan.probabilities).mean, fan.probabilities > 0
     if problem.risk is None or not math.isfinite(mean):
         return mean
-    risk, count = copy.copy(problem.risk), int(possible.sum())
+    totals, chances = totals[possible], fan.probabilities[possible]
+    if mix := _mean_and_tail(problem):
+        sign = 1 if problem.sense == "min" else -1
+        in_tail = sign * cvar(sign * totals, chances, mix.tail)
+        return (1 - mix.weight) * mean + mix.weight * in_tail
+    # A user's measure is known only as a program, which is solved on a tree of one stage.
+    risk = copy.copy(problem.risk)
     if risk.periods is not None:
         object.__setattr__(risk, "periods", None)
-    parents, chances = np.r_[-1, np.zeros(count, int)], np.r_[1, fan.probabilities[possible]]
-    tree = IndexedTree(range(count + 1), parents, chances, np.empty((count + 1, 0)), ())
-    return objective_value(risk, problem.sense, tree, np.r_[0, totals[possible]])
+    tree = IndexedTree(
+        labels=range(len(totals) + 1),
+        parents=np.r_[-1, np.zeros(len(totals), int)],
+        probabilities=np.r_[1, chances],
+        values=np.empty((len(totals) + 1, 0)),
+        components=(),
+    )
+    return objective_value(risk, problem.sense, tree, np.r_[0, totals])
+
+
+def _mean_and_tail(problem: Problem) -> MeanAndTail | None:
+    """Return the problem's measure, if it is one of the CVaRs and still has their formula."""
+    risk = problem.risk
+    if isinstance(risk, MeanAndTail) and type(risk).measure is MeanAndTail.measure:
+        return risk
+    return None
 
 
 def scores(problem: Problem, result: Backtest) -> Floats:
@@ -43,18 +63,15 @@ def scores(problem: Problem, result: Backtest) -> Floats:
     For CVaR that is the path's term in Rockafellar and Uryasev's formula, so that paired
     differences give an interval. Another measure only shifts the totals.
     """
-    sign, risk, chances = (
-        (1 if problem.sense == "min" else -1),
-        problem.risk,
-        result.fan.probabilities,
-    )
+    sign = 1 if problem.sense == "min" else -1
     costs = sign * result.objectives
-    if risk is None or not math.isfinite(result.mean):
+    if problem.risk is None or not math.isfinite(result.mean):
         return -costs
-    if isinstance(risk, MeanAndTail) and risk.tail:
-        edge = np.quantile(costs, 1 - risk.tail, weights=chances, method="inverted_cdf")
-        tail = edge + np.maximum(costs - edge, 0) / risk.tail
-        return np.asarray(-(1 - risk.weight) * costs - risk.weight * tail)
+    mix = _mean_and_tail(problem)
+    if mix and mix.tail:
+        edge = value_at_risk(costs, result.fan.probabilities, mix.tail)
+        in_tail = edge + np.maximum(costs - edge, 0) / mix.tail
+        return np.asarray(-(1 - mix.weight) * costs - mix.weight * in_tail)
     return sign * (result.mean - risk_of(problem, result.objectives, result.fan)) - costs
 
 
