@@ -3,6 +3,7 @@
 import copy
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -15,9 +16,11 @@ from .core.errors import InputError, warn
 from .core.progress import progress
 from .modelling.blocks import Rule, add_nodes, empty_model, set_objective
 from .modelling.charts import Chart, plain_charts
+from .modelling.node import Node
 from .modelling.risk import CVaR, NestedCVaR, RiskMeasure, checked_risk
 from .modelling.risk_objective import objective_value, warn_if_idle
 from .modelling.symbols import UntraceableError
+from .modelling.tidying import Tidy, tidied_table
 from .modelling.traced_form import TracedForm, traced_form, with_cvar
 from .modelling.tracing import Trace
 from .scenarios.tree import IndexedTree, TreeLike, index_tree
@@ -118,7 +121,8 @@ class Problem:
             from .decomposition.hedging.iteration import solve_by_hedging
 
             build = self.with_risk(None).extensive_form
-            return solve_by_hedging(build, self.sense, self.risk, indexed, options)
+            solution = solve_by_hedging(build, self.sense, self.risk, indexed, options)
+            return self._tidied(solution, indexed)
         start = None
         if isinstance(options.get("start"), pd.DataFrame):
             start, options["start"] = _by_node("start", options["start"], indexed), True
@@ -141,6 +145,7 @@ class Problem:
                 solution = self.solve_model(model, **options)
             else:
                 solution = self._solve_model(model, settings)
+        solution = self._tidied(solution, indexed)
         return replace(solution, seconds={"build": built, **solution.seconds})
 
     def with_risk(self, risk: RiskMeasure | None) -> Self:
@@ -206,6 +211,18 @@ class Problem:
         """Return how the report draws `decisions` along a path; a subclass may know better."""
         return plain_charts(tree, decisions)
 
+    def tidy(
+        self, decisions: Mapping[str, float], node: Node, before: Mapping[str, float] | None
+    ) -> Mapping[str, float]:
+        """A subclass may choose among equally good decisions here: return those that change.
+
+        `solve` and the policies call it on what the solver found at each node, parents first.
+        `before` holds the parent's decisions, tidied already, and is None at the root. The new
+        decisions must be feasible after those, and leave the node's objective as it is. It is not
+        called if you override `extensive_form` or `solve_model`, whose additions it cannot know.
+        """
+        return {}
+
     def solve_model(self, model: Any, **options: Any) -> Solution:
         """Solve this problem's `extensive_form`, which you may have changed or given a start.
 
@@ -231,6 +248,12 @@ class Problem:
             return found | {"decisions": form.decisions(answer.values)}
 
         return self._at_true_risk(answer.solution(settings, tables), form.tree, settings)
+
+    def _tidied(self, solution: Solution, tree: IndexedTree) -> Solution:
+        tidy = tidy_of(self)
+        if tidy is None or solution.status == "infeasible":
+            return solution
+        return replace(solution, decisions=tidied_table(tidy, tree, solution.decisions))
 
     def _at_true_risk(self, solution: Solution, tree: IndexedTree, settings: Settings) -> Solution:
         if self.risk is None or solution.gap == 0:
@@ -259,6 +282,13 @@ def checked_problem(problem: object) -> Problem:
 def overrides(problem: Problem, method: str) -> bool:
     """Return whether the user has a `method` of their own, which a shortcut would pass by."""
     return getattr(getattr(problem, method), "__func__", None) is not getattr(Problem, method)
+
+
+def tidy_of(problem: Problem) -> Tidy | None:
+    """Return the problem's own `tidy`, if it has one and the rule is the whole model."""
+    if overrides(problem, "extensive_form") or overrides(problem, "solve_model"):
+        return None
+    return problem.tidy if overrides(problem, "tidy") else None
 
 
 def trace_of(problem: Problem) -> Trace | None:

@@ -1,6 +1,6 @@
 """A system of reservoirs as a `Problem`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import scentree as st
 from scentree.extend import Chart, IndexedTree
 
 from .demo import demo_inflows
+from .spilling import keep_water
 from .system import System, read_system
 
 
@@ -55,6 +56,14 @@ class Reservoirs(st.Problem):
         """Refuse a tree that lacks an inflow."""
         for reservoir in self.system.reservoir:
             tree.component(reservoir.component, f"reservoir {reservoir.name!r}")
+
+    def tidy(
+        self, decisions: Mapping[str, float], node: st.Node, before: Mapping[str, float] | None
+    ) -> Mapping[str, float]:
+        """Keep the water that the solver spills, where that changes no cost."""
+        if not isinstance(self.rule, _Month):  # Another rule may limit the levels, or price them.
+            return {}
+        return keep_water(self.rule.system, decisions, node, before)
 
     def charts(self, tree: IndexedTree, decisions: pd.DataFrame) -> list[Chart]:
         """Return the storage, and the supply, whose areas add up to the demand."""

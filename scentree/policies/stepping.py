@@ -13,8 +13,9 @@ from pyomo.core.expr.visitor import identify_variables
 from ..core.checks import shown
 from ..core.errors import InfeasibleError, InputError, SolveError
 from ..modelling.blocks import add_nodes, empty_model, same_state, set_objective, state_of
+from ..modelling.tidying import tidied_steps
 from ..modelling.traced_form import TracedForm
-from ..problem import Problem, arrays_of, overrides, trace_of
+from ..problem import Problem, arrays_of, overrides, tidy_of, trace_of
 from ..scenarios.tree import IndexedTree
 from ..solvers.highs_solver import solve_with_highs
 from ..solvers.layout import Place, described, members, refuse_strays
@@ -106,6 +107,8 @@ class Stepper:
             for variable, value in initial:  # A later node's rule may read them.
                 variable.set_value(value, skip_validation=True)
             self._model = _pruned(model, done, end) if undisturbed else None
+        if tidy := tidy_of(self.problem):
+            taken = tidied_steps(tidy, tree, before.taken, taken, given)
         proof = answer.objective, answer.bound
         return replace(
             before,

@@ -19,10 +19,11 @@ from ..decomposition.sddp.stages import Programs, Stages
 from ..decomposition.sddp.subproblem import Answer, Cuts, Subproblem
 from ..decomposition.sddp.training import LOG, STATUSES, Outcome
 from ..modelling.risk import NestedCVaR
+from ..modelling.tidying import tidied_steps
 from ..modelling.traced_form import TracedForm
 from ..modelling.tracing import Trace
 from ..paths.seasons import common_start, start_of
-from ..problem import Problem, overrides, trace_of
+from ..problem import Problem, overrides, tidy_of, trace_of
 from ..scenarios.lattice import Lattice
 from ..solvers.checking import violation_of
 from ..solvers.conflict import infeasible
@@ -166,6 +167,8 @@ class TrainedPolicy(Planner):
         point[: len(state)] = state
         earned = float((programs.cost[0] @ point + programs.constant[0]) * self.stages.unit)
         taken = dict(zip(programs.columns, point[len(state) :].tolist(), strict=True))
+        if tidy := tidy_of(self.problem):
+            [taken] = tidied_steps(tidy, form.tree, before.taken, [taken])
         return replace(before, taken=(*before.taken, taken), earned=(*before.earned, earned))
 
     def facts(self) -> dict[str, str]:
