@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..problem import Problem
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
 from ..tables.atomic import write_together
-from ..tables.text import PathLike, checked_path, read_text
+from ..tables.text import PathLike, checked_path
 from .smps.program import NOTICE, Entry
 from .smps.stages import Stages, staged
 
@@ -59,7 +59,7 @@ def write_pysp(
         files = {f"n{node}.dat": _value_lines(indexed, node) for node in range(len(indexed))}
     elif variables is None and cost is None:
         theirs = place / "ReferenceModel.py"
-        if theirs.is_file() and NOTICE not in read_text(theirs):
+        if theirs.is_file() and not _is_ours(theirs):
             raise InputError(
                 f"{theirs} is a model of your own, and would be replaced; name another folder, or "
                 "leave the problem out to write only the tree"
@@ -78,6 +78,14 @@ def write_pysp(
     names = [variables] if isinstance(variables, str) else variables or _VARIABLES
     files[STRUCTURE] = list(_structure_lines(indexed, names, cost or _COST))
     _write_folder(place, files)
+
+
+def _is_ours(model: Path) -> bool:
+    """Not through `read_text`, for which this would be an input that must not be replaced."""
+    try:
+        return NOTICE.encode() in model.read_bytes()
+    except OSError:
+        return False
 
 
 def _write_folder(folder: Path, files: dict[str, Iterable[str]]) -> None:

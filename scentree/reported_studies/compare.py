@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.checks import shown
-from ..core.errors import InputError, warn
+from ..core.errors import InputError, UserCodeError, warn
 from ..core.progress import clock
 from ..parallel.queue import SolveQueue
 from ..policies.policy import Policy
@@ -17,7 +17,7 @@ from ..scenarios.fan import Fan, checked_fan
 from ..scenarios.tree import TreeLike
 from ..studies.backtesting import backtests, first_trouble
 from ..studies.comparing import FORESIGHT, comparison, refuse_seen_years
-from ..tables.atomic import make_folder
+from ..tables.atomic import discard, make_folder, replaced_together
 from ..tables.text import PathLike
 from ..tables.writing import write_csv
 
@@ -74,6 +74,14 @@ def compare_plans(
     if folder:
         from ..report.page.compare_page import write_comparison
 
-        write_csv(table.reset_index(), folder / "compare.csv")
-        write_comparison(folder, table, results, problem, options, about or {})
+        try:
+            with replaced_together():
+                write_csv(table.reset_index(), folder / "compare.csv")
+                write_comparison(folder, table, results, problem, options, about or {})
+        except UserCodeError:  # The model's charts failed, which must not cost the results.
+            with replaced_together():
+                write_csv(table.reset_index(), folder / "compare.csv")
+                discard(folder / "compare.png")
+                discard(folder / "report.html")
+            raise
     return table

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ from ..studies.sweep_rows import (
     sweep_table,
 )
 from ..studies.sweeping import Sweep
-from ..tables.atomic import make_folder
+from ..tables.atomic import discard, make_folder, replaced_together
 from ..tables.text import PathLike
 from ..tables.writing import write_csv
 
@@ -166,7 +166,7 @@ def sweep(
 
 def _save_table(cases: list[Case], folder: Path) -> None:
     """Write ``sweep.csv``, and remove a plot and a report that no longer describe it."""
-    write_csv(sweep_table(case.row for case in cases).replace("", None), folder / "sweep.csv")
-    for outdated in ("sweep.png", "report.html"):
-        with suppress(OSError):
-            (folder / outdated).unlink()
+    with replaced_together():
+        write_csv(sweep_table(case.row for case in cases).replace("", None), folder / "sweep.csv")
+        discard(folder / "sweep.png")
+        discard(folder / "report.html")

@@ -3,12 +3,26 @@
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from ..core.errors import InputError
+from .overwriting import note_written
 from .text import PathLike, checked_path
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Change:
+    """A `new` file that is to replace `target`, which the user named as `given`. None removes."""
+
+    given: Path
+    target: Path
+    new: Path | None
+
+
+_pending: ContextVar[list[_Change] | None] = ContextVar("pending", default=None)
 
 
 @contextmanager
@@ -23,19 +37,98 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     'whole'
     """
     given = checked_path(path)
-    try:
+    with replaced_together() as changes, _explained(given):
         target = checked_target(given)
-        temporary = target.with_name(f".scentree-{secrets.token_hex(6)}{given.suffix}")
+        temporary = _unused_name(target, given.suffix)
         # Not tempfile, whose files only their owner may read.
         temporary.touch(exist_ok=False)
         try:
             yield temporary
             if target.exists():
                 shutil.copymode(target, temporary)
-            temporary.replace(target)
-        finally:
+        except BaseException:
+            _remove(temporary)
+            raise
+        changes.append(_Change(given=given, target=target, new=temporary))
+
+
+def discard(path: Path) -> None:
+    """Remove an outdated file, if there is one."""
+    if path.is_file():
+        note_written(path)
+        with replaced_together() as changes:
+            changes.append(_Change(given=path, target=path, new=None))
+
+
+@contextmanager
+def replaced_together() -> Iterator[list[_Change]]:
+    """Hold back `atomic_path` and `discard` until the block ends: all files change then, or none.
+
+    >>> with replaced_together():
+    ...     with atomic_path("first.txt") as temporary:
+    ...         _ = temporary.write_text("whole")
+    ...     Path("first.txt").exists()
+    False
+    """
+    changes = _pending.get()
+    if changes is not None:  # The outermost block makes them.
+        yield changes
+        return
+    changes = []
+    token = _pending.set(changes)
+    try:
+        yield changes
+        _make(changes)
+    finally:
+        _pending.reset(token)
+        for change in changes:
+            if change.new:
+                _remove(change.new)
+
+
+def _make(changes: list[_Change]) -> None:
+    """All old files step aside before a new one comes, so not even a crash mixes the two."""
+    if len(changes) == 1 and changes[0].new:
+        with _explained(changes[0].given):
+            changes[0].new.replace(changes[0].target)
+        return
+    old: dict[Path, Path] = {}
+    placed: list[Path] = []
+    try:
+        for change in changes:
+            with _explained(change.given):
+                if change.target.exists():
+                    old[change.target] = _unused_name(change.target, change.target.suffix)
+                    change.target.rename(old[change.target])
+        for change in changes:
+            if change.new:
+                placed.append(change.target)
+                with _explained(change.given):
+                    change.new.replace(change.target)
+    except BaseException:
+        for target in placed:
+            _remove(target)
+        for target, aside in old.items():
             with suppress(OSError):
-                temporary.unlink(missing_ok=True)
+                aside.rename(target)
+        raise
+    for aside in old.values():
+        _remove(aside)
+
+
+def _unused_name(neighbour: Path, suffix: str) -> Path:
+    return neighbour.with_name(f".scentree-{secrets.token_hex(6)}{suffix}")
+
+
+def _remove(file: Path) -> None:
+    with suppress(OSError):
+        file.unlink()
+
+
+@contextmanager
+def _explained(given: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"{given} cannot be written: {error.strerror or error}; "
@@ -52,40 +145,19 @@ def checked_target(given: Path) -> Path:
         raise InputError(
             f"{given} cannot be written: there is no folder {given.parent}; create it first"
         )
+    note_written(given)
     return given.resolve()
 
 
 def write_together(files: Mapping[Path, Iterable[str]]) -> None:
     """Write each file's lines. After a failure, every file is as it was before."""
-    earlier: dict[Path, Path | None] = {}
-    with TemporaryDirectory() as folder:
-        try:
-            # No file is replaced before the last one is whole.
-            with ExitStack() as pending:
-                for path, lines in files.items():
-                    temporary = pending.enter_context(atomic_path(path))
-                    with temporary.open("w", encoding="utf-8", newline="\n") as stream:
-                        stream.writelines(line + "\n" for line in lines)
-                earlier = _copies(files, Path(folder)) if len(files) > 1 else {}
-        except BaseException:
-            for path, copy in earlier.items():
-                with suppress(OSError):
-                    _put_back(path, copy)
-            raise
-
-
-def _copies(paths: Iterable[Path], folder: Path) -> dict[Path, Path | None]:
-    return {
-        path: shutil.copyfile(path, folder / str(number)) if path.exists() else None
-        for number, path in enumerate(paths)
-    }
-
-
-def _put_back(path: Path, copy: Path | None) -> None:
-    if copy:
-        shutil.copyfile(copy, path)
-    else:
-        path.unlink(missing_ok=True)
+    with replaced_together():
+        for path, lines in files.items():
+            with (
+                atomic_path(path) as temporary,
+                temporary.open("w", encoding="utf-8", newline="\n") as stream,
+            ):
+                stream.writelines(line + "\n" for line in lines)
 
 
 def make_folder(name: PathLike) -> Path:

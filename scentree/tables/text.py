@@ -15,6 +15,7 @@ from typing import TypeAlias
 
 from ..core.checks import shown, suggestion
 from ..core.errors import InputError, warn
+from .overwriting import note_read
 
 _WESTERN = set("äöüßÄÖÜáàâãåæçéèêëíìîïñóòôõøúùûÁÀÂÅÆÇÉÈÍÑÓØÚ€£°²³µ§·×–—‘’“”„«»\xa0")
 # Each standard keeps its punctuation, its syllables and its commonest ideographs in these ranges.
@@ -162,6 +163,7 @@ def read_text(path: PathLike) -> str:
 
 
 def _read_bytes(file: Path, most: int) -> bytes:
+    note_read(file)
     try:
         if file.is_dir():
             raise InputError(f"{file} is a folder; name a file in it")

@@ -105,7 +105,7 @@ def test_pysp_gets_a_model_only_if_there_is_one(done):
         ("fan.csv out.json --model farm.py", "--model has no effect with a target in json"),
         ("fan.csv out.json --sample 3", "--sample has no effect"),
         ("stock.cor out.json --layout rows", "--layout has no effect with an SMPS source"),
-        ("stock.cor stock.smps", "stock.cor is part of the source"),
+        ("stock.cor stock.smps", "stock.cor would be written over"),
         ("stock.cor out.json --max-nodes 5", "past the limit of 5"),
         ("stock.cor out.json --sample 5", "nothing to sample"),
         ("stok.cor out.json", "did you mean 'stock.cor'"),

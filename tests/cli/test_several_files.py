@@ -31,7 +31,7 @@ def test_another_stoch_file_gives_the_tree_as_well_as_the_rule(cli, instances):
 def test_the_models_own_files_are_not_replaced(cli, instances):
     cli("convert a.cor tree.json")
     status, _, err = cli("convert tree.json a.sto --model a.cor")
-    assert (status, "part of the source" in err) == (2, True)
+    assert (status, "a.cor would be written over" in err) == (2, True)
 
 
 def test_an_earlier_solves_tables_go_but_the_users_files_stay(cli, instances):

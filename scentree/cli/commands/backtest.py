@@ -13,9 +13,10 @@ from typer import Argument, Option
 import scentree as st
 
 from ...report.figures import amounts, described, give_or_take
-from ...tables.atomic import make_folder
+from ...tables.atomic import make_folder, replaced_together
 from ..flags import common
 from ..flags.fans import FanFlags
+from ..flags.files import Writes
 from ..flags.models import ModelFlags
 from ..flags.trees import MetricFlags
 from ..flags.workers import WorkerFlags
@@ -33,7 +34,11 @@ def backtest(
     against: Annotated[
         Path | None, Option(metavar="TREE", help="Compare with this plan, path by path.")
     ] = None,
-    out: Annotated[Path, Option(metavar="DIR", help="Folder for the results.")] = common.RESULTS,
+    out: Annotated[
+        Path,
+        Option(metavar="DIR", help="Folder for the results."),
+        Writes("backtest.csv", "backtest_decisions.csv"),
+    ] = common.RESULTS,
     *,
     solving: ModelFlags,
     measuring: MetricFlags,
@@ -72,8 +77,11 @@ def backtest(
         difference, table["against"] = result.compare(other), other.objectives
         means["against"] = other.mean, other.interval
         means["difference"] = difference.mean, difference.interval
-    write_csv(table.assign(message=table["message"].replace("", None)), out / "backtest.csv")
-    write_csv(result.decisions.reset_index(allow_duplicates=True), out / "backtest_decisions.csv")
+    with replaced_together():
+        write_csv(table.assign(message=table["message"].replace("", None)), out / "backtest.csv")
+        write_csv(
+            result.decisions.reset_index(allow_duplicates=True), out / "backtest_decisions.csv"
+        )
     say(f"wrote {out / 'backtest.csv'} and {out / 'backtest_decisions.csv'}")
     for file, tested in zip((tree, against), (result, *others), strict=False):
         if trouble := first_trouble(tested):

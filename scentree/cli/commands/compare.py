@@ -17,6 +17,7 @@ from ...core.checks import listed
 from ...core.errors import UserCodeError
 from ...report.figures import comparison_cells, subject_of
 from ..flags import common
+from ..flags.files import Writes
 from ..flags.histories import HistoryFlags
 from ..flags.policies import ReservoirFlags, RollingFlags
 from ..flags.workers import WorkerFlags
@@ -40,7 +41,11 @@ def compare(
     ] = None,
     states: Annotated[int, Option(help="Most nodes in a period of SDDP's lattice.")] = 15,
     sddp_iterations: Annotated[int, Option(min=0, help="0 leaves SDDP out.")] = 25,
-    out: Annotated[Path, Option(metavar="DIR", help="Folder for the results.")] = common.RESULTS,
+    out: Annotated[
+        Path,
+        Option(metavar="DIR", help="Folder for the results."),
+        Writes("compare.csv", "compare.png", "report.html"),
+    ] = common.RESULTS,
     *,
     solving: ReservoirFlags,
     rolling: RollingFlags,

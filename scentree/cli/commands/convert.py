@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection
 from contextlib import redirect_stdout
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -14,10 +13,12 @@ from typer import Argument, Option
 import scentree as st
 
 from ...core.checks import choice, counted
-from ...formats.smps.file_set import files_to_write, find_files, has_smps_suffix
+from ...formats.smps.file_set import files_to_write, has_smps_suffix
 from ...report.figures import described
+from ...tables.overwriting import note_written
 from ..flags import common
 from ..flags.fans import FanFlags
+from ..flags.files import Writes
 from ..flags.models import load_problem
 from ..output import facts, print_result, remark_on_root, say
 
@@ -88,6 +89,7 @@ def convert(
             help="A fan's or a tree's file; NAME.cor for the three of SMPS; NAME.mps or NAME.lp "
             "for the extensive form; FOLDER/ScenarioStructure.dat for PySP."
         ),
+        Writes(),
     ],
     to: Annotated[
         str | None, Option(metavar="FORMAT", help="The target's format, if its name does not tell.")
@@ -103,20 +105,17 @@ def convert(
 
     kind = _target_format(target, to)
     _refuse(_given(exporting).keys() - _EXPORT_FLAGS.get(kind, ()), f"a target in {kind}")
+    _note_targets(target, kind)
     scenarios: TreeLike
     with st.show_progress(), redirect_stdout(sys.stderr):
         if has_smps_suffix(source) or source.is_dir() or source.suffix.lower() == ".mps":
             _refuse(set(_given(reading)), "an SMPS source")
             stoch = None if exporting.model else exporting.config
             exporting = replace(exporting, config=None) if stoch else exporting
-            inputs = find_files(source, core=smps.core, time=smps.time, stoch=stoch)
-            _spare(inputs.values(), target, kind)
             problem, scenarios = st.read_smps(source, stoch=stoch, **_given(smps))
         else:
             _refuse(set(_given(smps)), "a source other than SMPS")
             problem, scenarios = None, _read(source, reading)
-        if exporting.model and has_smps_suffix(exporting.model):
-            _spare(find_files(exporting.model, stoch=exporting.config).values(), target, kind)
         written = [target]
         if kind in _WITH_A_MODEL:
             written = _export(problem, scenarios, target, kind, exporting)
@@ -165,12 +164,17 @@ def _target_format(target: Path, to: str | None) -> str:
     return by_suffix[target.suffix.lower()]
 
 
-def _spare(inputs: Collection[Path], target: Path, kind: str) -> None:
-    """The user named only one of the files that are read, and one of those that are written."""
-    outputs = files_to_write(target) if kind == "smps" else [target]
-    for file in outputs:
-        if file.resolve() in {other.resolve() for other in inputs}:
-            raise st.InputError(f"{file} is part of the source; give the target another name")
+def _note_targets(target: Path, kind: str) -> None:
+    """The user named only one of the files that SMPS and PySP write."""
+    if kind == "smps":
+        for file in files_to_write(target):
+            note_written(file)
+    elif kind == "pysp":
+        Writes("n[0-9]*.dat", "ScenarioStructure.dat").note(_pysp_folder(target))
+
+
+def _pysp_folder(target: Path) -> Path:
+    return target.parent if target.name.lower() == _STRUCTURE else target
 
 
 def _read(source: Path, reading: FanFlags) -> TreeLike:
@@ -187,7 +191,7 @@ def _export(
     if isinstance(tree, st.Fan):
         remark_on_root(tree)
     if kind == "pysp" or problem is None:
-        folder = target.parent if target.name.lower() == _STRUCTURE else target
+        folder = _pysp_folder(target)
         # Names of the user's own model ask for an SMPS instance's tree alone.
         problem = None if (given.variables or given.cost) and not given.model else problem
         st.write_pysp(tree, folder, problem=problem, variables=given.variables, cost=given.cost)

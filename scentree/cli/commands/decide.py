@@ -13,6 +13,7 @@ import scentree as st
 
 from ...report.figures import amounts
 from ..flags import common
+from ..flags.files import Writes
 from ..flags.histories import HistoryFlags, Years
 from ..flags.policies import ReservoirFlags, RollingFlags
 from ..output import aligned, print_result, say
@@ -44,6 +45,7 @@ def decide(
     out: Annotated[
         Path | None,
         Option(metavar="CSV", help="Save the past with today's row, for the next --past."),
+        Writes(updates="past"),
     ] = None,
     *,
     solving: ReservoirFlags,

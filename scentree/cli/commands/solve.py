@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import sys
 from collections.abc import Callable, Iterator
@@ -23,19 +24,34 @@ import scentree as st
 
 from ...formats.smps.file_set import has_smps_suffix
 from ...report.figures import amounts
-from ...tables.atomic import make_folder
+from ...tables.atomic import discard, make_folder, replaced_together
+from ...tables.overwriting import note_written
 from ..flags import common
 from ..flags.fans import FanFlags
+from ..flags.files import Writes
 from ..flags.models import ModelFlags
 from ..output import print_result, remark_on_root, say
 
 if TYPE_CHECKING:
     from ...scenarios.tree import IndexedTree, TreeLike
 
+_BY_NODE = b"node,parent,period,probability,"
+_HEADERS = {
+    "decisions.csv": _BY_NODE,
+    "prices.csv": _BY_NODE,
+    "duals.csv": _BY_NODE,
+    "totals.csv": b"leaf,total,probability",
+}
+"""The files of a solve, and how each begins."""
+
 
 def solve(
     tree: Annotated[Path, Argument(help="A tree, a fan as it is, or an SMPS instance.")],
-    out: Annotated[Path, Option(metavar="DIR", help="Folder for the decisions.")] = common.RESULTS,
+    out: Annotated[
+        Path,
+        Option(metavar="DIR", help="Folder for the decisions."),
+        Writes("decisions.csv", "totals.csv"),
+    ] = common.RESULTS,
     *,
     solving: ModelFlags,
     reading: FanFlags,
@@ -50,6 +66,10 @@ def solve(
     from ...scenarios.tree import index_tree
 
     extras = {"duals": duals or None, "diagnose": diagnose}
+    if duals:
+        note_written(out / "duals.csv")
+    if duals or solving.method not in (None, "extensive", "hedging"):  # These may give prices.
+        note_written(out / "prices.csv")
     with _on_ranks(solving.method == "hedging") as (is_first, together):
         with st.show_progress(), redirect_stdout(sys.stderr):
             with together():
@@ -96,25 +116,28 @@ def _save(solution: st.Solution, tree: IndexedTree, out: Path) -> None:
     parents = pd.Series([None, *(tree.labels[parent] for parent in tree.parents[1:])], dtype=object)
     places = pd.DataFrame({"node": tree.index(), "parent": parents})
     places = places.assign(period=tree.periods, probability=tree.probabilities)
+    tables = {}
     for name in ("decisions", "prices", "duals"):
-        table, file = getattr(solution, name), out / f"{name}.csv"
-        if table is None:
-            _remove_earlier(file)
-        else:
-            write_csv(pd.concat([places, table.reset_index(drop=True)], axis=1), file)
-            say(f"wrote {file}")
+        table = getattr(solution, name)
+        if table is not None:
+            tables[f"{name}.csv"] = pd.concat([places, table.reset_index(drop=True)], axis=1)
     if solution.totals is not None:
-        write_csv(solution.totals.reset_index(), out / "totals.csv")
-        say(f"wrote {out / 'totals.csv'}")
+        tables["totals.csv"] = solution.totals.reset_index()
+    with replaced_together():
+        for name, header in _HEADERS.items():
+            if name in tables:
+                write_csv(tables[name], out / name)
+            elif _starts_with(out / name, header):
+                # An earlier solve's table would pass for this one's; a file of the user's stays.
+                discard(out / name)
+    for name in tables:
+        say(f"wrote {out / name}")
 
 
-def _remove_earlier(file: Path) -> None:
-    """An earlier solve's table would pass for this one's; a file of the user's must stay."""
-    with suppress(OSError):
-        with file.open("rb") as earlier:
-            is_ours = b"node,parent,period,probability," in earlier.read(40)
-        if is_ours:
-            file.unlink()
+def _starts_with(file: Path, header: bytes) -> bool:
+    with suppress(OSError), file.open("rb") as earlier:
+        return earlier.read(100).removeprefix(codecs.BOM_UTF8).startswith(header)
+    return False
 
 
 def _print(solution: st.Solution, indexed: IndexedTree, caveat: str, as_json: bool) -> None:

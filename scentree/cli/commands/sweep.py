@@ -16,6 +16,7 @@ from ...core.checks import counted, number
 from ...report.figures import backtest_cells, described, first_cells, subject_of, sweep_cells
 from ..flags import common
 from ..flags.fans import FanFlags
+from ..flags.files import Writes
 from ..flags.models import ModelFlags
 from ..flags.trees import MetricFlags, TreeFlags
 from ..flags.workers import WorkerFlags
@@ -49,7 +50,11 @@ def sweep(
     ] = None,
     seed: common.Seed = 0,
     memory: common.Memory = None,
-    out: Annotated[Path, Option(metavar="DIR", help="Folder for the results.")] = common.RESULTS,
+    out: Annotated[
+        Path,
+        Option(metavar="DIR", help="Folder for the results."),
+        Writes("sweep.csv", "sweep.png", "report.html", "rows/*-*.npz"),
+    ] = common.RESULTS,
     resume: Annotated[
         bool, Option("--resume", help="Solve only the rows that the folder lacks.")
     ] = False,

@@ -15,6 +15,7 @@ import scentree as st
 
 from ..flags import common
 from ..flags.fans import FanFlags
+from ..flags.files import Writes
 from ..flags.policies import ReservoirFlags
 from ..flags.trees import MetricFlags
 from ..output import print_result, remark_on_root
@@ -36,14 +37,20 @@ class TrainFlags(ReservoirFlags):
 
 
 def train(
-    out: Annotated[Path, Option(metavar="POLICY", help="The policy's file, saved every minute.")],
+    out: Annotated[
+        Path,
+        Option(metavar="POLICY", help="The policy's file, saved every minute."),
+        Writes(updates="start"),
+    ],
     fan: Annotated[Path | None, Argument(help="The fan file; --start needs none.")] = None,
     states: Annotated[int | None, Option(help="Most nodes in a period of the lattice.")] = None,
     start: Annotated[Path | None, Option(metavar="POLICY", help="A policy to go on from.")] = None,
     seed: common.Seed = 0,
     threads: Annotated[int | None, Option(help="[default: one for each core]")] = None,
     plots: Annotated[
-        Path | None, Option(metavar="DIR", help="Draw the lattice, the bound and the water values.")
+        Path | None,
+        Option(metavar="DIR", help="Draw the lattice, the bound and the water values."),
+        Writes("lattice.png", "training.png", "water_values_*.png"),
     ] = None,
     *,
     training: TrainFlags,
@@ -56,8 +63,7 @@ def train(
 
     if (fan is None) != (states is None) or not (fan or start):
         raise st.InputError("give a FAN and --states, such as 20; or only --start, to train on")
-    if checked_target(out) == (fan and fan.resolve()):
-        raise st.InputError(f"--out would replace the fan {fan}; name another file")
+    checked_target(out)
     folder = plots and make_folder(plots)
     with st.show_progress(), redirect_stdout(sys.stderr), _plain_interrupts():
         problem = training.problem()
@@ -116,7 +122,7 @@ def _plain_interrupts() -> Iterator[None]:
 def _draw(policy: "st.TrainedPolicy", folder: Path) -> None:
     from ...report.canvas import new_figure
     from ...report.path_plots import MOST_PANELS
-    from ...tables.atomic import atomic_path
+    from ...tables.atomic import atomic_path, replaced_together
 
     names = policy.components[:MOST_PANELS]
     states = list(dict.fromkeys(name for x in policy.stages.states for _, name in x))[:MOST_PANELS]
@@ -126,6 +132,7 @@ def _draw(policy: "st.TrainedPolicy", folder: Path) -> None:
     for k, state in enumerate(states, 1):
         figures[f"water_values_{k}"] = new_figure()
         st.plot_water_values(policy, state, figures[f"water_values_{k}"][1])
-    for name, (figure, _) in figures.items():
-        with atomic_path(folder / f"{name}.png") as temporary:
-            figure.savefig(temporary, dpi=130)
+    with replaced_together():
+        for name, (figure, _) in figures.items():
+            with atomic_path(folder / f"{name}.png") as temporary:
+                figure.savefig(temporary, dpi=130)

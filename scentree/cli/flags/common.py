@@ -12,6 +12,7 @@ from typer import Option
 
 from ...core.errors import InputError
 from ..output import FLAG_NAMES
+from .files import files_checked
 
 RESULTS = Path("scentree-results")
 
@@ -72,18 +73,22 @@ def pairs(flag: str, items: list[str]) -> dict[str, str]:
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Return `command` with a flag for each field of each dataclass that it takes."""
+    """Return `command` with a flag for each field of each dataclass that it takes.
+
+    Every command runs through here, and so none can write over a file that it reads.
+    """
     hints = get_type_hints(command, include_extras=True)
     groups: dict[str, Any] = {name: hint for name, hint in hints.items() if is_dataclass(hint)}
 
     def call(**given: Any) -> None:
         FLAG_NAMES.clear()
         FLAG_NAMES.update(given)
-        made = {
-            name: group(**{field.name: given.pop(field.name) for field in fields(group)})
-            for name, group in groups.items()
-        }
-        command(**given, **made)
+        with files_checked(parameters, given):
+            made = {
+                name: group(**{field.name: given.pop(field.name) for field in fields(group)})
+                for name, group in groups.items()
+            }
+            command(**given, **made)
 
     parameters = [
         parameter

@@ -17,6 +17,7 @@ import scentree as st
 
 from ...core.checks import choice, listed, suggestion
 from ...core.errors import InputError, UserCodeError
+from ...tables.overwriting import note_read
 from . import common
 
 if TYPE_CHECKING:
@@ -196,10 +197,23 @@ def _run_file(file: Path) -> dict[str, object]:
     spec = importlib.util.spec_from_file_location("_scentree_user_model", file)
     if not file.is_file() or spec is None or spec.loader is None:
         raise InputError(f"there is no file {file}; check the path in --model")
+    note_read(file, "--model")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     sys.path.insert(0, str(file.resolve().parent))  # As for a script, its neighbours import.
     try:
         spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:
         raise UserCodeError(f"{file} failed to run: {type(error).__name__}: {error}") from error
+    _note_neighbours(file)
     return vars(module)
+
+
+def _note_neighbours(file: Path) -> None:
+    """Note the modules that a model has imported from its own folder."""
+    folder = file.resolve().parent
+    for module in list(sys.modules.values()):
+        source = getattr(module, "__dict__", {}).get("__file__")
+        if not isinstance(source, str) or "site-packages" in source:
+            continue
+        if Path(source).is_relative_to(folder):
+            note_read(Path(source))
