@@ -105,6 +105,9 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     """Run the command line of this process."""
     signal.signal(signal.SIGINT, _interrupt)
+    # Importing Pyomo makes a lock, which multiprocessing's tracker frees after `_end_now`, unless
+    # the start method is fork. The tracker takes these options, and would call that a leak.
+    sys.warnoptions.append("ignore:resource_tracker")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Pyomo logs to standard output, which is for results, unless the root logger has a handler.

@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 import loky
+import loky.backend.resource_tracker
 import psutil
 
 # Solvers that run as programs of their own read these too.
@@ -57,7 +58,8 @@ class LocalWorkers(Executor):
 
     def _new_pool(self) -> Any:
         # The trackers, which start here, would warn as they free a killed worker's locks.
-        sys.warnoptions.append(quiet := "ignore:resource_tracker")
+        quiet = "ignore:resource_tracker"
+        sys.warnoptions.append(quiet)
         try:
             self._lane.pool = pool = loky.ProcessPoolExecutor(
                 1, initializer=_prepare, env=_ONE_THREAD

@@ -130,6 +130,22 @@ def test_ctrl_c_ends_a_running_solve_and_keeps_the_finished_rows(cli):
     assert pd.read_csv("scentree-results/sweep.csv")["tolerance"].tolist() == [1]
 
 
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])  # The defaults on macOS, and from 3.14.
+def test_ctrl_c_reports_no_leak_under_any_start_method(cli, method):
+    st.write_fan(st.Fan([[0, 0], [0, 1]]), "fan.csv")
+    Path("stopped.py").write_text(
+        "import signal, scentree\n"
+        "problem = scentree.Problem(lambda *_: signal.raise_signal(signal.SIGINT))\n"
+    )
+    program = (
+        f"import multiprocessing; multiprocessing.set_start_method({method!r})\n"
+        "from scentree.cli.main import main; main()"
+    )
+    command = [sys.executable, "-c", program, "solve", "fan.csv", "--model", "stopped.py"]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    assert (ended.returncode, ended.stderr.strip()) == (130, "interrupted")
+
+
 def test_the_main_job_on_real_weeks(cli, shared):
     status, out, _ = cli(
         f"cut {shared}/data/de_load_price.csv --column load=load_mw --column price=price_eur_mwh "
