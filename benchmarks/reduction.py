@@ -18,7 +18,7 @@ def walks(count: int, periods: int) -> st.Fan:
 
 
 def compile_kernels() -> None:
-    for method in ("forward", "backward", "fast_backward", "swap", "sampled"):
+    for method in ("forward", "backward", "fast_backward", "swap", "sampled", "energy"):
         st.reduce(walks(500, 8), keep=5, method=method, certify=True)
 
 
@@ -67,6 +67,20 @@ def swap() -> None:
     report("our distance above theirs", 100 * (ours.distance / distance - 1), "%", at_most=0.5)
 
 
+def energy() -> None:
+    """The same set. Both times include the Kantorovich distance of the result."""
+    compile_kernels()
+    fan = walks(5000, 168)
+    ours, seconds = timed(lambda: st.reduce(fan, keep=100, method="energy"), repeats=5)
+    forward, forward_seconds = timed(lambda: st.reduce(fan, keep=100), repeats=5)
+    report("energy", seconds, "s")
+    report("forward", forward_seconds, "s")
+    report("times as long", seconds / forward_seconds, at_most=3)
+    report("spread that energy keeps", 100 * ours.spread["value"], "%")
+    report("spread that forward keeps", 100 * forward.spread["value"], "%")
+    report("its distance above forward's", 100 * (ours.distance / forward.distance - 1), "%")
+
+
 def _sampled_seconds() -> float:
     compile_kernels()
     fan = walks(100_000, 24)
@@ -112,4 +126,4 @@ def command() -> None:
 
 
 if __name__ == "__main__":
-    run([forward, swap, sampled, certify, command])
+    run([forward, swap, energy, sampled, certify, command])

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -12,22 +12,36 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Floats, Ints
 from ..core.checks import choice, exactly_one, listed, number, positive, whole_number
 from ..core.errors import InputError, warn
+from ..core.memory import require_memory
 from ..core.notebook import summary
-from ..scenarios.costs import TIE, relative
+from ..scenarios.costs import TIE, nearest_columns, relative
 from ..scenarios.fan import Fan, checked_fan
-from ..scenarios.metric import Metric
+from ..scenarios.metric import Metric, checked_metric
 from .backward import select_backward, select_fast_backward
+from .energy import energy_gram
 from .forward import select_forward, select_sampled
+from .gram import choose
+from .losses import bias_of, spread_of, worst_losses
 from .lower_bound import certificate
 from .scenario_costs import ScenarioCosts, scenario_costs
 from .swap import improve_by_swaps
+from .transport import BYTES_A_PAIR, transport_cost
 
 NESTED = ("forward", "backward", "fast_backward", "sampled")
 """The methods whose set for one count lies within that for the next."""
 
-METHODS = (*NESTED, "swap", "exact")
+METHODS = (*NESTED, "swap", "exact", "energy")
 
 _MOST_FOR_EXACT = 2000
+
+_MOST_FOR_RELATIVE = 10_000
+"""Above this many scenarios, a summary does not wait for the relative distance."""
+
+_NO_BUDGET = -1.0
+"""No cost is within this, so the count alone ends a selection."""
+
+_PROVEN = 1e-9
+"""A certificate within this share of the cost proves it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,8 +51,13 @@ class Reduction:
     Attributes:
         fan: the kept scenarios, each with the probability of all that it stands for.
         kept: their indices in the original fan, ascending.
-        assignment: for each original scenario, the original index of the one that stands for it.
+        assignment: for each original scenario, the original index of the nearest kept one. That
+            one stands for it, except with ``method="energy"``, whose probabilities are fitted.
         distance: the Kantorovich distance between the two fans.
+        bias: for each component, the error of the mean, summed over the periods, as a share of
+            the fan's mean absolute sum.
+        spread: for each component, the standard deviation as a share of the fan's. The variances
+            are summed over the periods.
         lower_bound: no set of as many scenarios is nearer. None without ``certify=True`` or
             ``method="exact"``.
         proven: whether the answer is proven to be the best.
@@ -48,6 +67,8 @@ class Reduction:
     kept: Ints
     assignment: Ints
     distance: float
+    bias: dict[str, float]
+    spread: dict[str, float]
     lower_bound: float | None
     proven: bool
     _best_single: Callable[[], float]
@@ -68,7 +89,7 @@ class Reduction:
 
     def _repr_html_(self) -> str:
         members = np.bincount(self.assignment)[self.kept]
-        columns = {"probability": self.fan.probabilities, "stands for": members}
+        columns = {"probability": self.fan.probabilities, "nearest to": members}
         table = pd.DataFrame(columns, pd.Index(self.fan.names, name="kept"))
         return summary(f"Reduction to {self._size()}", self._facts(), table)
 
@@ -77,13 +98,28 @@ class Reduction:
 
     def _facts(self) -> dict[str, str]:
         facts = {"distance": f"{self.distance:.6g}"}
-        if len(self.assignment) <= 10_000 or "relative_distance" in vars(self):
+        if len(self.assignment) <= _MOST_FOR_RELATIVE or "relative_distance" in vars(self):
             facts["relative"] = f"{self.relative_distance:.4g}"
-        if self.lower_bound is not None:
-            facts |= (
-                {"proven": "best"} if self.proven else {"lower bound": f"{self.lower_bound:.6g}"}
-            )
-        return facts
+        if self.proven:
+            facts["proven"] = "best"
+        elif self.lower_bound is not None:
+            facts["lower bound"] = f"{self.lower_bound:.6g}"
+        return facts | worst_losses(self.bias, self.spread)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """What a method chose, in ascending order, with the expected cost of moving the fan there.
+
+    `nearest` holds each scenario's nearest kept one, and `bound` is a lower bound on the cost.
+    """
+
+    kept: Ints
+    probabilities: Floats
+    nearest: Ints
+    cost: float
+    bound: float | None = None
+    proven: bool = False
 
 
 def reduce(
@@ -105,12 +141,17 @@ def reduce(
     ``(Σ_{i in J} p_i · min_{j not in J} cost(i, j)) ** (1 / order)`` (Gröwe-Kuska, Heitsch and
     Römisch 2003). The lowest index wins a tie.
 
+    That distance favours central scenarios, so few of them lose much of the fan's spread.
+    ``method="energy"`` keeps more of it: it chooses both the scenarios and their probabilities to
+    make the energy distance small (Ziel 2021). It takes neither `tolerance` nor `costs`.
+
     Args:
         fan: the scenarios.
         keep: how many to keep; or else
         tolerance: keep as few as the method finds within this share of the distance of the best
             single scenario.
-        method: ``forward``, ``backward``, ``fast_backward``, ``swap``, ``sampled`` or ``exact``.
+        method: ``forward``, ``backward``, ``fast_backward``, ``swap``, ``sampled``, ``exact`` or
+            ``energy``.
         metric: by default ``Metric()``; or else
         costs: a matrix whose entry (i, j) is the cost of replacing scenario i by j.
         certify: also prove a `Reduction.lower_bound` for this many scenarios.
@@ -120,7 +161,7 @@ def reduce(
 
     >>> reduction = reduce(Fan([[0], [1], [2], [10]]), keep=2)
     >>> reduction
-    Reduction(2 of 4 scenarios, distance 0.5, relative 0.1818)
+    Reduction(2 of 4 scenarios, distance 0.5, relative 0.1818, bias +0.0%, spread 98%)
     >>> reduction.kept.tolist(), reduction.fan.probabilities.tolist()
     ([1, 3], [0.75, 0.25])
     """
@@ -128,40 +169,28 @@ def reduce(
     exactly_one(keep=keep, tolerance=tolerance)
     most = len(fan) if keep is None else whole_number("keep", keep, 1, len(fan))
     tolerance = None if tolerance is None else number("tolerance", tolerance, 0, 1)
-    time_limit, seed = positive("time_limit", time_limit), whole_number("seed", seed, 0)
+    time_limit = positive("time_limit", time_limit)
+    seed = whole_number("seed", seed, 0)
     source = scenario_costs(fan, metric, costs)
     _check_method(source, method, memory)
-    source.require_matrix(memory, "certify=True", "do without it", certify)
+    source.require_matrix(memory, "certify=True", "do without it", needed=certify)
 
-    best_single, budget = source.best_single(), -1.0 if tolerance is None else 0.0
+    best_single = source.best_single()
+    budget = _NO_BUDGET if tolerance is None else 0.0
     if tolerance:
         best_single = partial(float, best_single())  # Not to be worked out a second time.
         budget = tolerance**source.order * best_single() * (1 + TIE)
-    kept, bound, proven = _select(source, method, most, budget, seed, time_limit)
-    kept = np.sort(kept)
-    place, total = source.assignment(kept)
-    probabilities = np.bincount(place, fan.probabilities)
-    if tolerance is not None and not probabilities.all():
-        # A scenario of probability 0 that serves no other any more is one too many.
-        kept = kept[probabilities > 0]
-        place, total = source.assignment(kept)
-        probabilities = np.bincount(place, fan.probabilities)
-
-    if certify and bound is None:
-        bound = certificate(source.by_server, source.probabilities, kept).bound
-        proven = tolerance is None and bound >= total * (1 - 1e-9)
-    names = [fan.names[index] for index in kept]
-    result = Reduction(
-        Fan(fan.values[kept], probabilities, components=fan.components, names=names),
-        kept,
-        kept[place],
-        total ** (1 / source.order),
-        None if bound is None else min(bound, total) ** (1 / source.order),
-        proven,
-        best_single,
-        source.order,
-    )
-    if method == "exact" and not proven:
+    if method == "energy":
+        _check_energy(fan, most, tolerance, costs, memory)
+        selection = _by_energy(fan, checked_metric(metric), source, most)
+    else:
+        selection = _by_kantorovich(source, method, most, budget, seed, time_limit)
+    if certify and selection.bound is None:
+        bound = certificate(source.by_server, source.probabilities, selection.kept).bound
+        proven = tolerance is None and bound >= selection.cost * (1 - _PROVEN)
+        selection = replace(selection, bound=bound, proven=proven)
+    result = reduction_of(fan, selection, best_single, source.order)
+    if method == "exact" and not result.proven:
         warn(
             f"method='exact' has not proven its answer within its limits: {result}; "
             f"time_limit= is {time_limit:g} s"
@@ -193,13 +222,14 @@ def accuracy_curve(
     fan = checked_fan(fan)
     most = len(fan) if keep is None else whole_number("keep", keep, 1, len(fan))
     if method in METHODS and method not in NESTED:
+        bounded = "" if method == "energy" else ", of which 'forward' bounds it from above"
         raise InputError(
             f"method={method!r} starts anew for each count, so one run gives no curve; "
-            f"use one of {listed(NESTED)}, of which 'forward' bounds it from above"
+            f"use one of {listed(NESTED)}{bounded}"
         )
     source = scenario_costs(fan, metric, costs)
     _check_method(source, method, memory)
-    totals = _ranking(source, method, most, -1.0, whole_number("seed", seed, 0))[1]
+    totals = _ranking(source, method, most, _NO_BUDGET, whole_number("seed", seed, 0))[1]
     distances = totals ** (1 / source.order)
     best_single = source.best_single()() ** (1 / source.order)
     return pd.DataFrame(
@@ -211,6 +241,86 @@ def accuracy_curve(
     )
 
 
+def weighted_selection(costs: ScenarioCosts, kept: Ints, probabilities: Floats) -> Selection:
+    """Measure scenarios whose probabilities are given, which takes a transport problem."""
+    matrix = np.hstack(costs.in_blocks(kept, lambda block, _: block))
+    nearest = kept[nearest_columns(matrix.T)[0]]
+    nearest[kept] = kept
+    cost = transport_cost(np.ascontiguousarray(matrix.T), costs.probabilities, probabilities)
+    return Selection(kept=kept, probabilities=probabilities, nearest=nearest, cost=cost)
+
+
+def reduction_of(
+    fan: Fan, selection: Selection, best_single: Callable[[], float], order: float
+) -> Reduction:
+    """Return a selection as a `Reduction` of `fan`. A distance is a cost's `order`-th root."""
+    names = [fan.names[index] for index in selection.kept]
+    values = fan.values[selection.kept]
+    reduced = Fan(values, selection.probabilities, components=fan.components, names=names)
+    bound = selection.bound
+    return Reduction(
+        fan=reduced,
+        kept=selection.kept,
+        assignment=selection.nearest,
+        distance=selection.cost ** (1 / order),
+        bias=bias_of(reduced, fan),
+        spread=spread_of(reduced, fan),
+        lower_bound=None if bound is None else min(bound, selection.cost) ** (1 / order),
+        proven=selection.proven,
+        _best_single=best_single,
+        _order=order,
+    )
+
+
+def _by_energy(fan: Fan, metric: Metric, costs: ScenarioCosts, keep: int) -> Selection:
+    if keep == len(fan):
+        everyone = np.arange(keep)
+        return Selection(kept=everyone, probabilities=fan.probabilities, nearest=everyone, cost=0.0)
+    chosen = choose(energy_gram(fan, metric), keep)
+    return weighted_selection(costs, chosen.kept, chosen.weights)
+
+
+def _by_kantorovich(
+    costs: ScenarioCosts, method: str, keep: int, budget: float, seed: int, time_limit: float
+) -> Selection:
+    """Select, and give each other scenario's probability to its nearest kept one."""
+    kept, bound, proven = _select(costs, method, keep, budget, seed, time_limit)
+    kept = np.sort(kept)
+    place, cost = costs.assignment(kept)
+    probabilities = np.bincount(place, costs.probabilities)
+    if budget != _NO_BUDGET and not probabilities.all():
+        # A scenario of probability 0 that serves no other any more is one too many.
+        kept = kept[probabilities > 0]
+        place, cost = costs.assignment(kept)
+        probabilities = np.bincount(place, costs.probabilities)
+    return Selection(
+        kept=kept,
+        probabilities=np.asarray(probabilities, dtype=np.float64),
+        nearest=kept[place],
+        cost=cost,
+        bound=bound,
+        proven=proven,
+    )
+
+
+def _check_energy(
+    fan: Fan, keep: int, tolerance: float | None, costs: ArrayLike | None, memory: float | None
+) -> None:
+    if tolerance is not None:
+        raise InputError(
+            "method='energy' does not aim at the Kantorovich distance, which a tolerance limits; "
+            "give keep= instead"
+        )
+    if costs is not None:
+        raise InputError(
+            "method='energy' measures between the paths themselves, so it takes no matrix of "
+            "costs; give it a metric's scale and weights, or use another method"
+        )
+    if keep < len(fan):
+        what = f"method='energy' with {keep:,} of {len(fan):,} scenarios"
+        require_memory(BYTES_A_PAIR * keep * len(fan), memory, what, "keep fewer")
+
+
 def _check_method(costs: ScenarioCosts, method: str, memory: float | None) -> None:
     """Refuse a method that is unknown, or that cannot hold this many scenarios."""
     choice("method", method, METHODS)
@@ -219,7 +329,7 @@ def _check_method(costs: ScenarioCosts, method: str, memory: float | None) -> No
             f"method='exact' takes at most {_MOST_FOR_EXACT:,} scenarios, not {len(costs):,}; "
             "method='swap' with certify=True says how far from the best it is"
         )
-    needs_matrix = method not in ("fast_backward", "sampled")
+    needs_matrix = method not in ("fast_backward", "sampled", "energy")
     costs.require_matrix(memory, f"method={method!r}", "use method='sampled'", needs_matrix)
 
 
@@ -250,7 +360,8 @@ def _select(
         return _ranking(costs, method, keep, budget, seed)[0], None, False
     deadline = time.monotonic() + time_limit
     order = _ranking(costs, "forward", keep, budget, seed)[0]
-    serving, probabilities = costs.by_server, costs.probabilities
+    serving = costs.by_server
+    probabilities = costs.probabilities
 
     def swapped(count: int) -> tuple[Ints, float]:
         return improve_by_swaps(serving, probabilities, order[:count])
@@ -270,9 +381,15 @@ def _select(
 
 def _fewest(is_enough: Callable[[int], bool], enough: int, budget: float) -> int:
     """Search down from a count that is enough, in growing steps and then by halving."""
-    too_few, step = 0 if budget >= 0 else enough - 1, 1
+    if budget == _NO_BUDGET:
+        return enough
+    too_few = 0
+    step = 1
     while enough - too_few > 1:
         count = max(enough - step, (too_few + enough) // 2)
-        too_few, enough = (too_few, count) if is_enough(count) else (count, enough)
+        if is_enough(count):
+            enough = count
+        else:
+            too_few = count
         step *= 2
     return enough

@@ -1,7 +1,5 @@
 """The Kantorovich distance, and the nested distance of Pflug and Pichler (2012)."""
 
-import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,19 +7,15 @@ from scipy import sparse
 
 from ..core.arrays import Floats, Ints
 from ..core.checks import counted, listed
-from ..core.errors import InputError, SolveError, warn
+from ..core.errors import InputError
 from ..core.kernels import in_parallel, kernel, spans
 from ..core.memory import require_memory
 from ..core.progress import progress
+from ..reduction.transport import BYTES_A_PAIR, NO_FLOW, WIDEST, transport_cost
 from ..scenarios.costs import PathCosts
 from ..scenarios.fan import Fan, rooted
 from ..scenarios.metric import Metric, checked_metric, scaled
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
-
-BYTES_A_PAIR = 48
-_NOTHING = 1e-15
-_WIDEST = 1e6
-"""A transport's value is trusted while no cost is more times as large."""
 
 
 def kantorovich(
@@ -54,47 +48,6 @@ def aligned(fan: Fan, model: Fan) -> Fan:
         )
     values = fan.values[:, :, [fan.components.index(name) for name in model.components]]
     return Fan(values, fan.probabilities, components=model.components, names=fan.names)
-
-
-def transport_cost(costs: Floats, supply: Floats, demand: Floats) -> float:
-    """Return the value of the transport problem, by POT's network simplex.
-
-    Its tolerance is a share of the largest cost. If that dwarfs the value, the costs are capped and
-    it solves again: every plan bounds the value from above, and its duals bound it from below.
-    """
-    cap, value, bound = float(costs.max()), math.inf, 0.0
-    while cap > 0:
-        plan, prices = _network_simplex(np.minimum(costs, cap) / cap, supply, demand)
-        used = plan > _NOTHING
-        value = min(value, float(plan[used] @ costs[used]))
-        if cap <= _WIDEST * value:
-            bound = max(bound, float(plan[used] @ np.minimum(costs[used], cap)))
-            break
-        prices = cap * (prices - np.median(prices))
-        bound = max(bound, prices @ supply + (costs - prices[:, None]).min(axis=0) @ demand)
-        if value - bound <= 1e-9 * value:
-            break
-        cap = _WIDEST * value / 100
-    else:
-        return 0.0
-    if value - bound > 1e-5 * value:
-        warn(
-            f"the distance may be too large: the transport costs between {bound:.6g} and "
-            f"{value:.6g}; look for an outlier among the scenarios"
-        )
-    return value
-
-
-def _network_simplex(costs: Floats, supply: Floats, demand: Floats) -> tuple[Floats, Floats]:
-    """Return an optimal plan, and the duals of the supplies."""
-    import ot
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # Its status is raised below.
-        plan, log = ot.emd(np.array(supply), np.array(demand), costs, 2**31 - 1, log=True)
-    if log["warning"]:
-        raise SolveError(f"the transport problem was not solved: {log['warning']}")
-    return plan, log["u"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,7 +154,7 @@ def fill_transports(
             values[i, j] = np.nan
             if block.size <= MOST_PAIRS:
                 value = _transport(block, left[0][ours].copy(), right[0][theirs].copy())
-                if value == 0 or block.max() <= _WIDEST * value:
+                if value == 0 or block.max() <= WIDEST * value:
                     values[i, j] = value
 
 
@@ -212,10 +165,10 @@ def _transport(costs: Floats, supply: Floats, demand: Floats) -> float:
     flow, slack = np.zeros((sources, sinks)), 1e-13 * costs.max()
     to_source, to_sink = np.empty(sources), np.empty(sinks)
     via_sink, via_source = np.empty(sources, dtype=np.int64), np.empty(sinks, dtype=np.int64)
-    while supply.max() > _NOTHING and demand.max() > _NOTHING:
+    while supply.max() > NO_FLOW and demand.max() > NO_FLOW:
         to_sink[:], shorter = np.inf, True
         for i in range(sources):
-            to_source[i], via_sink[i] = 0.0 if supply[i] > _NOTHING else np.inf, -1
+            to_source[i], via_sink[i] = 0.0 if supply[i] > NO_FLOW else np.inf, -1
         while shorter:
             shorter = False
             for i in range(sources):
@@ -223,11 +176,11 @@ def _transport(costs: Floats, supply: Floats, demand: Floats) -> float:
                     if to_source[i] + costs[i, j] < to_sink[j] - slack:
                         to_sink[j], via_source[j], shorter = to_source[i] + costs[i, j], i, True
                     back = to_sink[j] - costs[i, j]
-                    if flow[i, j] > 0 and supply[i] <= _NOTHING and back < to_source[i] - slack:
+                    if flow[i, j] > 0 and supply[i] <= NO_FLOW and back < to_source[i] - slack:
                         to_source[i], via_sink[i], shorter = back, j, True
         end = -1
         for j in range(sinks):
-            if demand[j] > _NOTHING and (end < 0 or to_sink[j] < to_sink[end]):
+            if demand[j] > NO_FLOW and (end < 0 or to_sink[j] < to_sink[end]):
                 end = j
         amount, i = demand[end], via_source[end]
         while via_sink[i] >= 0:

@@ -135,7 +135,7 @@ def test_one_thread_gives_the_answer_of_two():
     code = (
         "import numpy as np, scentree as st\n"
         "fan = st.Fan(np.random.default_rng(0).integers(0, 4, (2100, 5, 2)))\n"
-        f"for method in {METHODS[:5]}:\n"
+        f"for method in {[*METHODS[:5], 'energy']}:\n"
         "    r = st.reduce(fan, keep=12, method=method, certify=method == 'swap')\n"
         "    print(r.kept, r.distance, r.lower_bound, hash(tuple(r.assignment.tolist())))\n"
         "print(st.reduce(st.Fan(fan.values[:60]), keep=5, method='exact').kept)\n"
@@ -148,7 +148,7 @@ def test_one_thread_gives_the_answer_of_two():
         for n in "12"
     )
     assert one == two
-    assert one.count(b"\n") == 7
+    assert one.count(b"\n") == 8
 
 
 def test_past_the_budget_a_method_refuses_or_works_in_blocks():
@@ -160,7 +160,7 @@ def test_past_the_budget_a_method_refuses_or_works_in_blocks():
         st.reduce(fan, keep=5, method="exact")
     with pytest.raises(st.InputError, match="this machine has only"):
         st.reduce(st.Fan(np.zeros((10**6, 1))), keep=5, memory=1e9)
-    for method in ("sampled", "fast_backward"):
+    for method in ("sampled", "fast_backward", "energy"):
         st.reduce(random_walks(9, 4), keep=5, method=method)  # Loads the kernels.
         tracemalloc.start()
         st.reduce(fan, keep=5, method=method, memory=0.1)
@@ -187,6 +187,8 @@ def test_exact_says_when_it_has_not_proven_its_answer():
         ({"keep": True}, "whole number"),
         ({"tolerance": float("nan")}, "from 0 to 1"),
         ({"keep": 1, "method": "foward"}, "did you mean 'forward'"),
+        ({"tolerance": 0.5, "method": "energy"}, "give keep= instead"),
+        ({"keep": 1, "method": "energy", "costs": [[0, 1], [1, 0]]}, "takes no matrix"),
         ({"keep": 1, "costs": [[0]]}, r"needs \(2, 2\)"),
         ({"keep": 1, "costs": [[0, -1], [1, 0]]}, r"costs\[0, 1\] is -1"),
         ({"keep": 1, "costs": [[0, 1], [1, 2]]}, "diagonal"),

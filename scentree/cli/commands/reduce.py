@@ -19,6 +19,8 @@ from ..output import aligned, check_target, facts, print_result, say
 
 _MOST_FOR_RELATIVE = 20_000
 _MOST_PRINTED = 30
+_LEAST_SPREAD = 0.8
+"""Scenarios that keep less of the spread than this tend to give plans with too little reserve."""
 _TREE_SUFFIXES = (".json", ".dat", ".sr2")
 
 
@@ -59,7 +61,7 @@ def reduce(
     keep: Annotated[int | None, Option(help="Scenarios to keep.")] = None,
     tolerance: common.Tolerance = None,
     method: Annotated[
-        str, Option(help="forward, backward, fast_backward, swap, sampled or exact.")
+        str, Option(help="forward, backward, fast_backward, swap, sampled, exact or energy.")
     ] = "forward",
     certify: Annotated[bool, Option("--certify", help="Prove a lower bound too.")] = False,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For the method exact.")] = 60,
@@ -87,6 +89,8 @@ def reduce(
         {"out": str(out), **data},
         as_json,
     )
+    if min(data["spread"].values()) < _LEAST_SPREAD:
+        say(_advice_on_spread(data, method))
 
 
 def curve(
@@ -154,30 +158,56 @@ def _reduced_fan(fan: st.Fan, out: Path, keywords: dict[str, Any]) -> tuple[str,
         "probabilities": result.fan.probabilities.tolist(),
         "distance": result.distance,
         "relative_distance": result.relative_distance if quick or keywords["tolerance"] else None,
+        "bias": result.bias,
+        "spread": result.spread,
         "lower_bound": result.lower_bound,
         "proven": result.proven,
     }
 
 
 def _reduced_tree(tree: Any, out: Path, keywords: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    from ...reduction.losses import bias_of, spread_of
+
     subtree = st.reduce_tree(tree, **keywords)
     st.write_tree(subtree, out)
-    found, leaves = subtree.graph, len(set(subtree.graph["leaf_of"]))
+    found = subtree.graph
+    kept = st.Fan.from_tree(subtree)
+    paths = st.Fan.from_tree(tree)
+    leaves = len(kept)
     return f"{counted(len(subtree), 'node')} and {counted(leaves, 'scenario')}", {
         "nodes": len(subtree),
         "scenarios": leaves,
         **{name: found.get(name) for name in ("distance", "relative_distance", "lower_bound")},
+        "bias": bias_of(kept, paths),
+        "spread": spread_of(kept, paths),
         "proven": found.get("proven", False),
     }
 
 
 def _accuracy(data: dict[str, Any]) -> str:
+    from ...reduction.losses import worst_losses
+
     parts = [f"distance {data['distance']:.6g}"]
     if data["relative_distance"] is not None:
         parts.append(f"relative {data['relative_distance']:.4f}")
+    bound = data["lower_bound"]
     if data["proven"]:
         parts.append("proven best")
-    elif (bound := data["lower_bound"]) is not None:
+    elif bound is not None:
         excess = f", so at most {data['distance'] / bound - 1:.2%} above the best" if bound else ""
         parts.append(f"lower bound {bound:.6g}{excess}")
-    return ", ".join(parts)
+    losses = worst_losses(data["bias"], data["spread"])
+    return f"{', '.join(parts)}\nbias {losses['bias']}, spread {losses['spread']}"
+
+
+def _advice_on_spread(data: dict[str, Any], method: str) -> str:
+    name = min(data["spread"], key=data["spread"].get)
+    count = data["scenarios"]
+    if method == "energy" or count == 1:
+        mend = "keep more scenarios"
+    else:
+        mend = f"--method energy --keep {count} usually keeps more"
+    return (
+        f"note: the kept scenarios have only {data['spread'][name]:.0%} of the spread of {name!r}, "
+        f"so a plan on them may hold too little in reserve; {mend}"
+    )
