@@ -12,6 +12,9 @@ from ..core.progress import progress
 from ..scenarios.costs import TIE, nearest_columns
 from .scenario_costs import ScenarioCosts
 
+_DELETIONS_AT_ONCE = 512
+"""The kernel returns after this many, so that progress shows and Ctrl-C is heard."""
+
 
 def select_backward(
     costs: Floats, probabilities: Floats, keep: int, budget: float
@@ -21,16 +24,19 @@ def select_backward(
     ``costs[i, j]`` is the cost of replacing scenario i by j. The last deleted come first.
     """
     count = len(probabilities)
-    rows, living = np.arange(count), np.arange(count)
-    neighbours, gaps = np.empty((count, 2), dtype=np.int64), np.empty((count, 2))
+    rows = np.arange(count)
+    living = np.arange(count)
+    neighbours = np.empty((count, 2), dtype=np.int64)
+    gaps = np.empty((count, 2))
     in_parallel(
         lambda span: _find_neighbours(costs, span.start, span.stop, living, neighbours, gaps),
         spans(count, count),
     )
-    orders, totals = [], [np.zeros(1)]
+    orders = []
+    totals = [np.zeros(1)]
     with progress("backward reduction", count - 1) as task:
         while len(living) > 1:
-            stop = max(1, len(living) - 512)
+            stop = max(1, len(living) - _DELETIONS_AT_ONCE)
             order, total, living = delete(
                 costs, rows, probabilities, living, neighbours, gaps, stop, np.inf
             )
@@ -59,10 +65,13 @@ def delete(
     ``neighbours[i]`` (itself first, while it lives), and the costs to them in ``gaps[i]``.
     """
     living = living.copy()
-    order, totals = np.empty(len(living), dtype=np.int64), np.empty(len(living))
-    extra, deleted = np.empty(len(rows)), 0
+    order = np.empty(len(living), dtype=np.int64)
+    totals = np.empty(len(living))
+    extra = np.empty(len(rows))
+    deleted = 0
     while len(living) > keep:
-        total, least = 0.0, np.inf
+        total = 0.0
+        least = np.inf
         extra[:] = 0.0
         for i in range(len(rows)):
             total += probabilities[i] * gaps[i, 0]
@@ -75,14 +84,16 @@ def delete(
         while extra[living[place]] > least + TIE * abs(total + least):
             place += 1
         gone = living[place]
-        order[deleted], totals[deleted] = gone, total + extra[gone]
+        order[deleted] = gone
+        totals[deleted] = total + extra[gone]
         deleted += 1
         for k in range(place, len(living) - 1):
             living[k] = living[k + 1]
         living = living[:-1]
         for i in range(len(rows)):
             if neighbours[i, 0] == gone:
-                neighbours[i, 0], gaps[i, 0] = neighbours[i, 1], gaps[i, 1]
+                neighbours[i, 0] = neighbours[i, 1]
+                gaps[i, 0] = gaps[i, 1]
             elif neighbours[i, 1] != gone:
                 continue
             neighbours[i, 1], gaps[i, 1] = _nearest_other(
@@ -97,10 +108,14 @@ def _nearest_other(costs: Floats, living: Ints, skipped: int, floor: float) -> t
 
     None is cheaper than `floor`. Stopping there keeps a fan of duplicates from taking cubic time.
     """
-    best, least, bar = -1, np.inf, np.inf
+    best = -1
+    least = np.inf
+    bar = np.inf
     for j in living:
         if costs[j] < bar and j != skipped:
-            best, least, bar = j, costs[j], costs[j] * (1 - TIE)
+            best = j
+            least = costs[j]
+            bar = costs[j] * (1 - TIE)
             if least <= floor:
                 break
     return best, least
@@ -111,11 +126,13 @@ def _find_neighbours(
     costs: Floats, start: int, stop: int, living: Ints, neighbours: Ints, gaps: Floats
 ) -> None:
     for i in range(start, stop):
-        neighbours[i, 0], gaps[i, 0] = i, 0.0
+        neighbours[i, 0] = i
+        gaps[i, 0] = 0.0
         neighbours[i, 1], gaps[i, 1] = _nearest_other(costs[i], living, i, 0.0)
 
 
 _SERVERS_AT_ONCE = 128
+"""Rows of costs held at a time, which keeps the memory linear in the scenarios."""
 
 
 def select_fast_backward(costs: ScenarioCosts, keep: int, budget: float) -> tuple[Ints, Floats]:
@@ -124,7 +141,8 @@ def select_fast_backward(costs: ScenarioCosts, keep: int, budget: float) -> tupl
     The list ends at `keep` scenarios, or as soon as the cost is within `budget`.
     """
     ranking = _deletion_order(costs)[::-1][:keep]
-    nearest, totals = np.full(len(costs), np.inf), []
+    nearest = np.full(len(costs), np.inf)
+    totals = []
 
     def add(block: Floats, served: slice) -> Floats:
         running = np.minimum(np.minimum.accumulate(block), nearest[served])
@@ -158,7 +176,9 @@ def _deletion_order(costs: ScenarioCosts) -> Ints:
     # Ten digits make ties of scores that differ by rounding alone.
     scores = costs.probabilities * np.concatenate(gaps)
     fraction, exponent = np.frexp(scores)
-    deleted, spared, gone = [], [], [False] * count
+    deleted = []
+    spared = []
+    gone = [False] * count
     for scenario in np.argsort(np.ldexp(fraction.round(10), exponent), kind="stable").tolist():
         if gone[neighbour[scenario]]:
             spared.append(scenario)

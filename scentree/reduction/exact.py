@@ -50,7 +50,8 @@ def solve_exactly(
             break
         found, cost = improve_by_swaps(serving, probabilities, servers[opened])
         if cost < total * (1 - PROVEN):
-            kept, total = found, cost
+            kept = found
+            total = cost
         needed = np.isin(ranked, opened).argmax(axis=1) + 1
         if (needed <= offered).all():
             break
@@ -65,7 +66,8 @@ def _solve(
     count, servers = costs.shape
     fallback = costs[np.arange(count), np.minimum(offered, servers - 1)]
     served, rank = np.nonzero(costs < fallback[:, np.newaxis])
-    pairs, each = len(served), np.arange(len(served))
+    pairs = len(served)
+    each = np.arange(len(served))
     by_server = sparse.csr_array((np.ones(pairs), (each, ranked[served, rank])), (pairs, servers))
     by_served = sparse.csr_array((np.ones(pairs), (served, each)), (count, pairs))
     blocks = [

@@ -27,7 +27,8 @@ def fortet_mourier_costs(
     >>> fortet_mourier_costs(Fan([[0], [1], [3]]), order=2)[0].tolist()
     [0.0, 1.0, 7.0]
     """
-    fan, order = checked_fan(fan), number("order", order, 1)
+    fan = checked_fan(fan)
+    order = number("order", order, 1)
     metric = replace(checked_metric(metric), order=1)
     what = f"the matrix of {len(fan):,} scenarios"
     require_memory(8 * len(fan) ** 2, memory, what, "reduce the fan with method='sampled' first")

@@ -13,6 +13,9 @@ from .scenario_costs import ScenarioCosts
 _EARLY_STEPS = 3
 """At first nearly every gain goes stale, and refreshing all can use every thread."""
 
+_STEPS_AT_ONCE = 128
+"""The kernel returns after this many, so that progress shows and Ctrl-C is heard."""
+
 
 def select_forward(
     serving: Floats, probabilities: Floats, keep: int, budget: float
@@ -23,13 +26,15 @@ def select_forward(
     chosen, and the expected cost after each.
     """
     count = len(probabilities)
-    chosen, totals = np.empty(keep, dtype=np.int64), np.empty(keep)
+    chosen = np.empty(keep, dtype=np.int64)
+    totals = np.empty(keep)
     blocks = spans(count, count)
     alone = np.concatenate(
         in_parallel(lambda rows: np.einsum("ui,i->u", serving[rows], probabilities), blocks)
     )
     chosen[0] = np.argmax(alone <= alone.min() * (1 + TIE))
-    totals[0], size = alone[chosen[0]], 1
+    totals[0] = alone[chosen[0]]
+    size = 1
     nearest = serving[chosen[0]].copy()
 
     gains = np.empty(count)
@@ -39,7 +44,7 @@ def select_forward(
             if early:
                 gains = all_gains(serving, probabilities, nearest)
                 gains[chosen[:size]] = -1.0
-            stop = min(size + (2 if early else 128), keep)
+            stop = min(size + (2 if early else _STEPS_AT_ONCE), keep)
             size = _extend(
                 serving, probabilities, nearest, gains, chosen, totals, size, stop, budget
             )
@@ -88,7 +93,9 @@ def _extend(
     refreshed = np.empty(len(gains), dtype=np.int64)
     while size < stop and totals[size - 1] > budget:
         # Gains only shrink, so a stale gain below the best fresh one cannot win.
-        slack, best, count = TIE * totals[size - 1], -1.0, 0
+        slack = TIE * totals[size - 1]
+        best = -1.0
+        count = 0
         while slack > 0 and heap and -heap[0][0] >= best - slack:
             u = heapq.heappop(heap)[1]
             gains[u] = gain_of(serving[u], probabilities, nearest)
@@ -107,7 +114,9 @@ def _extend(
         for i in range(len(nearest)):
             nearest[i] = min(nearest[i], serving[winner, i])
             total += probabilities[i] * nearest[i]
-        gains[winner], chosen[size], totals[size] = -1.0, winner, total
+        gains[winner] = -1.0
+        chosen[size] = winner
+        totals[size] = total
         size += 1
     return size
 
@@ -123,12 +132,15 @@ def select_sampled(
     costs: ScenarioCosts, keep: int, budget: float, seed: int
 ) -> tuple[Ints, Floats]:
     """Select forward among sampled candidates; the expected costs returned are the true ones."""
-    generator, probabilities = np.random.default_rng(seed), costs.probabilities
+    generator = np.random.default_rng(seed)
+    probabilities = costs.probabilities
     candidates = np.sort(costs.central(DRAWN + CARRIED))
     alone = np.sum(costs.in_blocks(candidates, lambda b, s: b @ probabilities[s]), axis=0)
     winner = candidates[np.argmax(alone <= alone.min() * (1 + TIE))]
-    nearest, free = np.full(len(costs), np.inf), np.ones(len(costs), dtype=bool)
-    chosen, totals = [], []
+    nearest = np.full(len(costs), np.inf)
+    free = np.ones(len(costs), dtype=bool)
+    chosen = []
+    totals = []
 
     def gains_in(block: Floats, served: slice) -> Floats:
         return _gains(block, probabilities[served], nearest[served])
@@ -137,7 +149,8 @@ def select_sampled(
         while True:
             own = costs.serving(np.array([winner]), slice(0, len(costs)))[0]
             np.minimum(nearest, own, out=nearest)
-            losses, free[winner] = probabilities * nearest, False
+            losses = probabilities * nearest
+            free[winner] = False
             chosen.append(winner)
             totals.append(losses.sum())
             task.advance()

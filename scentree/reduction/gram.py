@@ -69,7 +69,8 @@ def choose(gram: Gram, keep: int, start: Iterable[int] = (), pinned: Iterable[in
     first = fit.pinned | set(map(int, start))
     if len(first) > keep:
         raise ValueError(f"{len(first)} scenarios to start from, but only {keep} to keep")
-    fit.move_to(fit.support(first))
+    while fit.grow(among=first):
+        pass
     with progress("choosing scenarios", keep) as task:
         while fit.grow():
             task.advance(len(fit.members()) - task.done)
@@ -114,12 +115,13 @@ class _Fit:
         """Return wᵀKw, in `unit`s."""
         return max(1 / self.mass() - 1, 0.0)
 
-    def grow(self) -> bool:
-        """Add the scenario that gains most among those that have room; return whether it gained."""
+    def grow(self, among: set[int] | None = None) -> bool:
+        """Add the scenario that gains most, of all or `among` some; return whether one gained."""
         gains = self._gains(self.residuals, self.pivots)
-        if len(self.members() | self.pinned) >= self.keep:
-            has_room = np.isin(np.arange(len(gains)), list(self.pinned))
-            gains = np.where(has_room, gains, 0.0)
+        if among is None and len(self.members() | self.pinned) >= self.keep:
+            among = self.pinned  # They alone still have room.
+        if among is not None:
+            gains = np.where(np.isin(np.arange(len(gains)), list(among)), gains, 0.0)
         if not gains.any():
             return False
         before = self.mass()
@@ -144,26 +146,14 @@ class _Fit:
         while len(self.slots) < self.keep and self.grow():
             pass
         if self.mass() <= mass:  # The gain had counted on a negative weight.
-            self.move_to(members)
-
-    def support(self, scenarios: set[int]) -> set[int]:
-        """Return those of `scenarios` whose best weight is positive."""
-        return set(self._best_weights(scenarios))
-
-    def move_to(self, members: set[int]) -> None:
-        """Make these the members."""
-        for scenario in sorted(self.members() - members):
-            self._remove(scenario)
-        for scenario in sorted(members - self.members()):
-            if self.pivots[scenario] > _ROUNDING * self.diagonal[scenario]:
-                self._add(scenario)
+            self._move_to(members)
 
     def choice(self) -> Choice:
         """Return the members and the pinned, filled up to `keep`, with weights fitted afresh."""
         chosen = self.members() | self.pinned
         others = [j for j in range(len(self.diagonal)) if j not in chosen]
         kept = np.array(sorted([*chosen, *others[: self.keep - len(chosen)]]))
-        best = self._best_weights(self.members())
+        best = self._best_weights()
         weights = np.array([best.get(scenario, 0.0) for scenario in kept.tolist()])
         error = max(1 / weights.sum() - 1, 0.0) * self.unit
         return Choice(kept=kept, weights=weights / weights.sum(), error=float(error))
@@ -174,13 +164,14 @@ class _Fit:
         can_join[list(self.slots)] = False
         return np.asarray(np.divide(residuals**2, pivots, np.zeros(len(pivots)), where=can_join))
 
-    def _column(self, scenario: int) -> Floats:
-        if scenario in self.slots:
-            return np.asarray(self.columns[self.slots[scenario]])
-        return self.gram.column(scenario) / self.unit + 1
+    def _move_to(self, members: set[int]) -> None:
+        for scenario in sorted(self.members() - members):
+            self._remove(scenario)
+        for scenario in sorted(members - self.members()):
+            self._add(scenario)
 
     def _add(self, scenario: int) -> None:
-        column = self._column(scenario)
+        column = self.gram.column(scenario) / self.unit + 1
         regression = self.inverse @ self.columns[:, scenario]
         unexplained = column - regression @ self.columns
         pivot = unexplained[scenario]
@@ -210,17 +201,15 @@ class _Fit:
 
     def _drop_negative_weights(self) -> None:
         if self.inverse.sum(axis=1).min() < 0:
-            self.move_to(self.support(self.members()))
+            self._move_to(set(self._best_weights()))
 
-    def _best_weights(self, scenarios: set[int]) -> dict[int, float]:
-        """Return the positive entries of the best v on `scenarios`.
+    def _best_weights(self) -> dict[int, float]:
+        """Return the positive entries of the best v ≥ 0 on the members.
 
         With K = FᵀF, the objective vᵀAv − 2 Σ v + 1 is ‖Fv‖² + (Σ v − 1)².
         """
-        if not scenarios:
-            return {}
-        order = sorted(scenarios)
-        block = np.array([self._column(scenario)[order] for scenario in order]) - 1
+        order = sorted(self.slots)
+        block = self.columns[np.ix_([self.slots[member] for member in order], order)] - 1
         eigenvalues, eigenvectors = np.linalg.eigh(block)
         features = (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0.0))).T
         matrix = np.vstack([features, np.ones(len(order))])

@@ -34,6 +34,8 @@ def spread_of(reduced: Fan, fan: Fan) -> dict[str, float]:
 
 def worst_losses(bias: Mapping[str, float], spread: Mapping[str, float]) -> dict[str, str]:
     """Return the largest bias and the least spread as text, with their components if several."""
+    if not bias:
+        return {}
     most_biased = max(bias, key=lambda name: abs(bias[name]))
     narrowest = min(spread, key=lambda name: spread[name])
     texts = {"bias": f"{bias[most_biased]:+z.1%}", "spread": f"{spread[narrowest]:.0%}"}

@@ -17,9 +17,25 @@ from ..core.progress import progress
 from .forward import all_gains
 
 _MOST_STEPS = 3000
-_PATIENCE = 20
+
+_FIRST_STEP = 0.1
+_LARGEST_STEP = 2.0
 _SMALLEST_STEP = 0.0005
+"""A step is a share of the one that would reach the target if the bound were linear."""
+
+_GROWTH = 1.1
+_SHRINKING = 0.66
+_PATIENCE = 20
+"""The step grows after progress along the direction, and shrinks after this many without any."""
+
 _AVERAGING = 0.05
+"""The newest subgradient's share in the direction, which damps the zigzag."""
+
+_PROGRESS = 1e-5
+"""A step that closes less than this share of the gap has made no progress."""
+
+_CLOSED = 1e-10
+"""A gap below this share of the cost is rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,25 +52,31 @@ def certificate(
     serving: Floats, probabilities: Floats, kept: Ints, deadline: float = math.inf
 ) -> Certificate:
     """Raise the bound for ``len(kept)`` scenarios toward their cost."""
-    count, keep = len(probabilities), len(kept)
+    count = len(probabilities)
+    keep = len(kept)
 
     def proven_by(reach: Floats) -> Certificate:
         gains = all_gains(serving, probabilities, reach)
         opened = np.argsort(-gains, kind="stable")[:keep]
-        return Certificate(float(probabilities @ reach - gains[opened].sum()), reach, gains, opened)
+        bound = float(probabilities @ reach - gains[opened].sum())
+        return Certificate(bound=bound, reach=reach, gains=gains, opened=opened)
 
-    nearest, farthest = _least(serving, kept), float(serving.max())
+    nearest = _least(serving, kept)
+    farthest = float(serving.max())
     target = float(probabilities @ nearest)
     if target == 0:
         return proven_by(nearest)
     apart = _least(serving, np.arange(count), but_itself=True)
     starts = [np.maximum(nearest, apart), _reach_of_neighbours(apart, probabilities, keep)]
     best = max(map(proven_by, starts), key=lambda proof: proof.bound)
-    direction, step, waited = _unserved(serving, best.opened, best.reach), 0.1, 0
+    direction = _unserved(serving, best.opened, best.reach)
+    step = _FIRST_STEP
+    waited = 0
     with progress("proving a lower bound") as task:
         for _ in range(_MOST_STEPS):
-            length, short = float(probabilities @ direction**2), target - best.bound
-            if short <= 1e-10 * target or length == 0 or step < _SMALLEST_STEP:
+            length = float(probabilities @ direction**2)
+            short = target - best.bound
+            if short <= _CLOSED * target or length == 0 or step < _SMALLEST_STEP:
                 break
             if time.monotonic() > deadline:
                 break
@@ -62,14 +84,18 @@ def certificate(
             trial = proven_by(np.clip(best.reach + step * short / length * direction, 0, farthest))
             unserved = _unserved(serving, trial.opened, trial.reach)
             direction = direction + _AVERAGING * (unserved - direction)
-            if trial.bound > best.bound + 1e-5 * short:
+            if trial.bound > best.bound + _PROGRESS * short:
                 waited = 0
                 if probabilities @ (unserved * direction) >= 0:
-                    step = min(1.1 * step, 2.0)
-            elif (waited := waited + 1) >= _PATIENCE:
-                step, waited = 0.66 * step, 0
+                    step = min(_GROWTH * step, _LARGEST_STEP)
+            else:
+                waited += 1
+                if waited >= _PATIENCE:
+                    step = _SHRINKING * step
+                    waited = 0
             if trial.bound > best.bound:
-                best, task.note = trial, f"within {1 - trial.bound / target:.2%}"
+                best = trial
+                task.note = f"within {1 - trial.bound / target:.2%}"
     return best
 
 

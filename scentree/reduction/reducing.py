@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -67,12 +67,12 @@ class Reduction:
     kept: Ints
     assignment: Ints
     distance: float
-    bias: dict[str, float]
-    spread: dict[str, float]
     lower_bound: float | None
     proven: bool
     _best_single: Callable[[], float]
     _order: float
+    bias: dict[str, float] = field(default_factory=dict)
+    spread: dict[str, float] = field(default_factory=dict)
 
     @cached_property
     def relative_distance(self) -> float:

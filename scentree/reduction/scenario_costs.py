@@ -24,7 +24,8 @@ class ScenarioCosts(ABC):
     """What it costs to replace each scenario by another. A distance is a cost's `order`-th root."""
 
     def __init__(self, probabilities: Floats, order: float) -> None:
-        self.probabilities, self.order = np.array(probabilities), order
+        self.probabilities = np.array(probabilities)
+        self.order = order
 
     def __len__(self) -> int:
         return len(self.probabilities)
@@ -149,7 +150,8 @@ def _checked_matrix(given: ArrayLike, count: int) -> Floats:
     if not (matrix.min() >= 0 and matrix.max() < np.inf):
         i, j = np.argwhere(~((matrix >= 0) & np.isfinite(matrix)))[0]
         raise InputError(f"costs[{i}, {j}] is {matrix[i, j]}, but must be finite and not negative")
-    for i in np.flatnonzero(matrix.diagonal())[:1]:
+    if matrix.diagonal().any():
+        i = np.flatnonzero(matrix.diagonal())[0]
         raise InputError(
             f"costs[{i}, {i}] is {matrix[i, i]}, but keeping a scenario costs nothing; "
             "set the diagonal to 0"

@@ -24,7 +24,9 @@ def transport_cost(costs: Floats, supply: Floats, demand: Floats) -> float:
     Its tolerance is a share of the largest cost. If that dwarfs the value, the costs are capped and
     it solves again: every plan bounds the value from above, and its duals bound it from below.
     """
-    cap, value, bound = float(costs.max()), math.inf, 0.0
+    cap = float(costs.max())
+    value = math.inf
+    bound = 0.0
     while cap > 0:
         plan, prices = _network_simplex(np.minimum(costs, cap) / cap, supply, demand)
         used = plan > NO_FLOW

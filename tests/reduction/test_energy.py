@@ -24,7 +24,7 @@ def least_error(matrix, kept):
     for size in range(1, len(kept) + 1):
         for support in map(list, itertools.combinations(kept, size)):
             system = np.ones((size + 1, size + 1))
-            system[:size, :size] = matrix[np.ix_(support, support)]
+            system[:size, :size] = matrix[np.ix_(support, support)] / (matrix.max() or 1)
             system[size, size] = 0
             solution = np.linalg.lstsq(system, np.eye(size + 1)[size])[0][:size]
             if solution.min() >= 0 and solution.sum() > 0.5:
