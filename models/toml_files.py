@@ -27,7 +27,8 @@ def toml_text(source: str | os.PathLike[str], kind: type, built_in: Sequence[str
         package = kind.__module__.rpartition(".")[0]
         return resources.files(package).joinpath(f"{source}.toml").read_text("utf-8")
     if not isinstance(source, str | os.PathLike) or not Path(source).exists():
-        noun, names = kind.__name__.lower(), ", ".join(map(repr, built_in))
+        noun = kind.__name__.lower()
+        names = ", ".join(map(repr, built_in))
         raise InputError(f"there is no {noun} {str(source)!r}; give {names} or a TOML file's path")
     return read_text(source)
 
@@ -88,7 +89,8 @@ class Checker:
     """Checks of a frozen dataclass's fields, whose complaints name its `place`."""
 
     def __init__(self, owner: object, place: str) -> None:
-        self._owner, self._place = owner, place
+        self._owner = owner
+        self._place = place
 
     def that(self, holds: bool, complaint: str) -> None:
         if not holds:
@@ -109,7 +111,8 @@ class Checker:
         object.__setattr__(self._owner, key, float(value))
 
     def at_most(self, key: str, limit: str) -> None:
-        value, most = getattr(self._owner, key), getattr(self._owner, limit)
+        value = getattr(self._owner, key)
+        most = getattr(self._owner, limit)
         self.that(value <= most, f"{key} ({value:g}) is above {limit} ({most:g}); lower it")
 
 

@@ -20,7 +20,9 @@ MEAN_YIELD = {"wheat": 2.5, "corn": 3, "beets": 20}  # tonnes per acre
 NEEDED = {"wheat": 200, "corn": 240, "beets": 0}  # tonnes, as feed
 BUYING_PRICE = {"wheat": 238, "corn": 210}
 SELLING_PRICE = {"wheat": 170, "corn": 150, "beets": 36}
-LAND, BEET_QUOTA, PRICE_OVER_QUOTA = 500, 6000, 10
+LAND = 500
+BEET_QUOTA = 6000
+PRICE_OVER_QUOTA = 10
 
 
 def rule(b: Any, node: st.Node, past: Sequence[Any]) -> Any:

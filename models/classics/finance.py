@@ -14,7 +14,9 @@ import pyomo.environ as pyo
 
 import scentree as st
 
-BUDGET, GOAL, SHORTFALL_PENALTY = 55, 80, 4
+BUDGET = 55
+GOAL = 80
+SHORTFALL_PENALTY = 4
 NO_RETURN = {"stock_return": 1.0, "bond_return": 1.0}
 UP = {"stock_return": 1.25, "bond_return": 1.14}
 DOWN = {"stock_return": 1.06, "bond_return": 1.12}

@@ -18,7 +18,8 @@ DEMAND = [90, 160, 110]  # by period
 HOURS = [168, 168, 336]
 WATER_PER_UNIT = [0.6048, 0.6048, 1.2096]
 INFLOWS = {1: (10, 50, 90), 2: (40, 50, 60)}
-FIRST_VOLUME, WATER_VALUE = 60.48, 4166.67
+FIRST_VOLUME = 60.48
+WATER_VALUE = 4166.67
 
 
 def rule(b: Any, node: st.Node, past: Sequence[Any]) -> Any:

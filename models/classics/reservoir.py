@@ -16,7 +16,8 @@ import pyomo.environ as pyo
 
 import scentree as st
 
-CAPACITY, DEMAND = 200, 150
+CAPACITY = 200
+DEMAND = 150
 FUEL_COST = {1: 50, 2: 100, 3: 150}  # by period
 
 

@@ -52,7 +52,8 @@ class HydroThermal(st.Problem):
                 f"HydroThermal needs a Portfolio, but {portfolio!r} was given; "
                 "use read_portfolio('small'), or read_portfolio(path)"
             )
-        self.portfolio, self._rule = portfolio, PortfolioRule(portfolio)
+        self.portfolio = portfolio
+        self._rule = PortfolioRule(portfolio)
         super().__init__(self._rule, sense="max", risk=risk, trace=True)
 
     def __repr__(self) -> str:
@@ -134,7 +135,8 @@ class HydroThermal(st.Problem):
         built = clock() - began
         search = Search(instance, gap, time_limit)
         search.run()
-        by_tree, began = np.argsort(instance.order), clock()
+        by_tree = np.argsort(instance.order)
+        began = clock()
         kinds = {kind: mw[by_tree] for kind, mw in search.schedule.decisions().items()}
         decisions = self._rule.table(kinds, tree.index())
         found = self.with_risk(None).assess(tree, self._rule.completed(decisions, tree))
@@ -174,7 +176,8 @@ class HydroThermal(st.Problem):
             "options": options,
             "bound": bound,
         }
-        settings, began = replace(settings, **changes), clock()
+        settings = replace(settings, **changes)
+        began = clock()
         narrows = start.status == "feasible" and len(tree) <= _MOST_NARROWED
         narrows &= not (self.portfolio.is_basic or self.risk or settings.duals)
         try:
@@ -199,13 +202,15 @@ class HydroThermal(st.Problem):
         self, tree: IndexedTree, settings: Settings, start: st.Solution, if_flipped: Any
     ) -> st.Solution:
         """Hold each commitment of `start` whose flipping could gain no more than the gap."""
-        began, held = clock(), if_flipped <= start.objective + settings.gap * abs(start.objective)
+        began = clock()
+        held = if_flipped <= start.objective + settings.gap * abs(start.objective)
         model = self.extensive_form(tree)
         load_decisions(model, start.decisions)
         for node, unit in np.argwhere(held).tolist():
             on = model.node[node].on[self.portfolio.thermal[unit].name]
             on.bounds = on.value, on.value
-        built, solution = clock() - began, self.solve_model(model, **vars(settings))
+        built = clock() - began
+        solution = self.solve_model(model, **vars(settings))
         bound = float(if_flipped[held].max(initial=solution.bound))
         proven = status_for(solution.objective, bound, settings.gap)
         status = proven if solution.status == "optimal" else solution.status

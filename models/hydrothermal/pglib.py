@@ -66,7 +66,8 @@ class _Record:
     def __init__(self, given: object, place: str) -> None:
         if not isinstance(given, dict):
             raise st.InputError(f"{place} must be an object in braces, as pglib-uc has it")
-        self._entries, self._place = _entries([(k.lower(), x) for k, x in given.items()]), place
+        self._entries = _entries([(k.lower(), x) for k, x in given.items()])
+        self._place = place
 
     def __contains__(self, key: str) -> bool:
         return key in self._entries
@@ -108,7 +109,8 @@ def _system(document: object) -> tuple[Portfolio, st.Fan]:
     series["reserve"] = system.series("reserves", periods)
     sources = []
     for kind, (least, most) in _renewable_ranges(system, periods).items():
-        series[kind], must_take = most, kind if least.any() else None
+        series[kind] = most
+        must_take = kind if least.any() else None
         if must_take and (least != most).any():
             series[must_take := f"{kind}_minimum"] = least
         sources.append(RenewablePlant(name=kind, available=kind, must_take=must_take))
@@ -145,7 +147,8 @@ def _renewable_ranges(system: _Record, periods: int) -> dict[str, NDArray[np.flo
 def _unit(name: str, record: _Record) -> ThermalUnit:
     given = {ours: record.number(theirs) for ours, theirs in _SAME_MEANING.items()}
     given |= {key: given[key] or 1 for key in ("min_up", "min_down")}
-    is_on, steps = record.flag("unit_on_t0"), record.pairs("startup", "lag", "cost")
+    is_on = record.flag("unit_on_t0")
+    steps = record.pairs("startup", "lag", "cost")
     key = "time_up_t0" if is_on else "time_down_t0"
     if (hours := record.number(key)) < 1 or hours != int(hours):
         raise st.InputError(

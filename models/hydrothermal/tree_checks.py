@@ -43,7 +43,8 @@ def _check_range(
 
 def check_storage(portfolio: Portfolio, tree: IndexedTree) -> None:
     """Raise if a plant cannot keep its levels: the only way for the model to be infeasible."""
-    parents, leaves = tree.parents.tolist(), tree.is_leaf.tolist()
+    parents = tree.parents.tolist()
+    leaves = tree.is_leaf.tolist()
     for plant in portfolio.storage:
         inflows = tree.component(plant.inflow) if plant.inflow else np.zeros(len(tree))
         fullest: list[float] = []

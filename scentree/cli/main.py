@@ -32,7 +32,9 @@ from .commands import (
 from .flags.common import with_flag_groups
 from .output import in_flags, say
 
-NO_SOLUTION, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NO_SOLUTION = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 _SECONDS_TO_STOP = 4.0
 
 app = typer.Typer(

@@ -37,9 +37,11 @@ class Note(UserWarning):
 
 def warn(message: str, category: type[Warning] = ScentreeWarning) -> None:
     """Give a warning that points at the first caller outside the package."""
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("scentree."):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -28,7 +28,8 @@ class Estimate:
     @property
     def interval(self) -> tuple[float, float]:
         """Student's 95 % interval, for ``1 / Σ p²`` independent paths; NaN for a single one."""
-        mean, possible = self.mean, self.probabilities > 0
+        mean = self.mean
+        possible = self.probabilities > 0
         count = 1 / float(self.probabilities @ self.probabilities)
         if not math.isfinite(mean) or count < 1 + 1e-9:
             return math.nan, math.nan

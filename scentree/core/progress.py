@@ -58,7 +58,8 @@ def progress(title: str, total: int | None = None) -> Iterator[Task]:
     >>> with progress("counting", total=2) as task:
     ...     task.advance(note="half way")
     """
-    task, display = Task(title, total), listener.get()
+    task = Task(title, total)
+    display = listener.get()
     if display:
         display.started(task)
     try:

@@ -35,7 +35,8 @@ def read_costs(
     >>> read_costs("costs.csv", ["dry", "wet"]).tolist()
     [[0.0, 4.0], [2.5, 0.0]]
     """
-    content, count = read_content(path, encoding), len(names)
+    content = read_content(path, encoding)
+    count = len(names)
     expected = f"{count:,} rows of {count:,} numbers, one for each scenario"
     if is_array(content):
         if (matrix := parse_array(content)).shape != (count, count):

@@ -21,7 +21,8 @@ class MpisppyExport:
 
     def __init__(self, paths: PathModels) -> None:
         self._paths = paths
-        self.scenario_names, self.all_nodenames = list(paths.names), paths.all_node_names()
+        self.scenario_names = list(paths.names)
+        self.all_nodenames = paths.all_node_names()
         leaves = (paths.tree.labels[leaf] for leaf in paths.paths[:, -1])
         self.leaf_of: dict[str, Hashable] = dict(zip(paths.names, leaves, strict=True))
         self._shared = _shared_variables(paths.model(paths.names[0]))

@@ -97,7 +97,8 @@ def _unrounded(probabilities: Floats, parents: Ints, source: str) -> Floats:
         return probabilities
     if (np.abs(off) > MOST_OFF * probabilities).any():
         warn(f"{source}: the probabilities, rounded to {_DECIMALS} decimals, were made to add up")
-    sums, mended = probabilities + off, [1.0]
+    sums = probabilities + off
+    mended = [1.0]
     for node, parent in enumerate(parents[1:].tolist(), start=1):
         share = probabilities[node] / sums[parent] if sums[parent] > EXACT else 1 / children[parent]
         mended.append(mended[parent] * share)
@@ -130,7 +131,8 @@ def write_scenred2_tree(tree: IndexedTree, path: PathLike) -> None:
         raise InputError(f"{path}: SCENRED2 needs at least one component, but the tree has none")
     for name in tree.components:
         tree.component(name, needed_by="SCENRED2")
-    order, children = [0], tree.children()
+    order = [0]
+    children = tree.children()
     for node in order:  # Period by period, and within one in the order of the parents.
         order.extend(children[node])
     labels = [tree.labels[node] for node in order]

@@ -107,7 +107,8 @@ def _head(text: str, source: str) -> tuple[str, dict[str, int]]:
     tokens = list(_TOKEN.finditer(text))
     given: dict[str, str] = {}
     for key, value in zip(tokens[::2], [*(x[0] for x in tokens[1::2]), ""], strict=False):
-        name, place = key[0].upper(), _place(source, text, key)
+        name = key[0].upper()
+        place = _place(source, text, key)
         if name not in ("TYPE", *_SIZES["FAN"], "NODES") or name in given:
             raise InputError(
                 f"{place}: {shown(key[0])} is no keyword, or comes twice; before DATA stand TYPE "

@@ -26,9 +26,11 @@ class LocalWorkers(Executor):
     """
 
     def __init__(self, count: int) -> None:
-        self._lanes, self._lane = ThreadPoolExecutor(count, "worker"), threading.local()
+        self._lanes = ThreadPoolExecutor(count, "worker")
+        self._lane = threading.local()
         self._pools: list[Any] = []
-        self._lock, self._closed = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._closed = False
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         """Run the call on the next free worker."""

@@ -29,7 +29,8 @@ class SolveQueue:
     """Jobs on one problem. What a job's callback adds is run before the jobs that waited."""
 
     def __init__(self, problem: Any, options: Options, executor: Executor | None) -> None:
-        self.problem, self.options = problem, options
+        self.problem = problem
+        self.options = options
         self._executor = _checked_executor(executor)
         self._waiting: deque[_Entry] = deque()
         self._added: list[_Entry] = []

@@ -176,7 +176,9 @@ class _Process:
     """Pyomo is not safe for threads, so a process's jobs take turns, except while HiGHS runs."""
 
     def __init__(self) -> None:
-        self._lock, self._jobs, self._settings = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._jobs = 0
+        self._settings = ExitStack()
         self._heard: list[warnings.WarningMessage] = []
 
     @contextmanager
@@ -185,7 +187,8 @@ class _Process:
             if not self._jobs:
                 self._set_up(record)
             self._jobs += 1
-            listening, capped = listener.set(self), default_threads.set(1)
+            listening = listener.set(self)
+            capped = default_threads.set(1)
             try:
                 yield self._heard
             finally:

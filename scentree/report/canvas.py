@@ -6,7 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-MAIN, SECOND, THIRD, FAINT = "#1f5fa8", "#d1701c", "#2c8a5a", "#9aa3ad"
+MAIN = "#1f5fa8"
+SECOND = "#d1701c"
+THIRD = "#2c8a5a"
+FAINT = "#9aa3ad"
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

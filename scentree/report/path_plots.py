@@ -76,7 +76,8 @@ def plot_tree(
     panels = _panels(ax, names)
     nodes = 1 + np.argsort(indexed.probabilities[1:], kind="stable")
     ends = np.column_stack([indexed.parents[nodes], nodes])
-    shares, few = indexed.probabilities[nodes], len(indexed) <= _MOST_DOTS
+    shares = indexed.probabilities[nodes]
+    few = len(indexed) <= _MOST_DOTS
     colours = np.repeat(to_rgba_array(MAIN), len(nodes), axis=0)
     colours[:, 3] = 1.0 if few else np.clip(3.2 * shares**0.5, 0.2, 1)
     for name, panel in zip(names, panels, strict=True):
@@ -109,7 +110,8 @@ def plot_nodes(trees: "TreeLike | Mapping[str, TreeLike]", ax: Axes | None = Non
     if not named:
         raise InputError("there are no trees to plot; give a tree, or a dict of them by name")
     indexed = [index_tree(tree) for tree in named.values()]
-    ax, lines = axes_or_new(ax), []
+    ax = axes_or_new(ax)
+    lines = []
     for tree in indexed:
         counts = np.bincount(tree.periods)
         marker = "o" if len(counts) <= 30 else ""
@@ -163,7 +165,8 @@ def _panels(ax: Any, names: list[str]) -> list[Axes]:
 
 
 def _draw_fan(ax: Axes, fan: Fan, name: str, colour: str) -> None:
-    values, periods = fan.values[:, :, fan.components.index(name)], np.arange(fan.periods)
+    values = fan.values[:, :, fan.components.index(name)]
+    periods = np.arange(fan.periods)
     shares = fan.probabilities
     if len(fan) > _MOST_PATHS:
         ax.fill_between(periods, values.min(0), values.max(0), color=colour, alpha=0.12, lw=0)

@@ -26,7 +26,8 @@ def show_progress() -> Iterator[None]:
     >>> with show_progress():
     ...     reduction = reduce(Fan([[1], [2], [4]]), keep=1)
     """
-    display, console = _Display(), Console(stderr=True, force_jupyter=False)
+    display = _Display()
+    console = Console(stderr=True, force_jupyter=False)
     token = listener.set(display)
     try:
         # A notebook claims to be a terminal, but cannot move the cursor.

@@ -34,10 +34,13 @@ def plot_lattice(
     '5 nodes in 3 periods'
     """
     names = chosen_components(checked_lattice(lattice).components, components)
-    panels, chances, values = _panels(ax, names), lattice.probabilities, lattice.values
+    panels = _panels(ax, names)
+    chances = lattice.probabilities
+    values = lattice.values
     periods = np.repeat(np.arange(lattice.periods), list(map(len, values)))
     firsts = np.searchsorted(periods, range(lattice.periods))
-    ends, shares = [np.empty((0, 2), dtype=np.int64)], [np.empty(0)]
+    ends = [np.empty((0, 2), dtype=np.int64)]
+    shares = [np.empty(0)]
     for t, rows in enumerate(lattice.transitions):
         some = np.argsort(-chances[t], kind="stable")[:_MOST_MOVES]
         flows = (chances[t][some, np.newaxis] * rows[some]).ravel()
@@ -49,7 +52,8 @@ def plot_lattice(
         shares.append(flows[moves])
     for name, panel in zip(names, panels, strict=True):
         points = np.c_[periods, np.vstack(values)[:, lattice.components.index(name)]]
-        lines, widths = points[np.vstack(ends)], np.concatenate(shares)
+        lines = points[np.vstack(ends)]
+        widths = np.concatenate(shares)
         widths = 0.1 + 3.5 * widths**0.6
         panel.add_collection(LineCollection(list(lines), linewidths=widths, color=FAINT, alpha=0.6))
         sizes = 2 + 90 * np.concatenate(chances)
@@ -69,7 +73,8 @@ def plot_training(policy: TrainedPolicy, ax: Axes | None = None) -> Axes:
     >>> plot_training(st.train(farmer.problem(), harvests, gap=0)).get_title("left")
     'Optimal, with a gap of 0.00% on the lattice'
     """
-    log, ax = _checked(policy).log, axes_or_new(ax)
+    log = _checked(policy).log
+    ax = axes_or_new(ax)
     log = log.where(np.isfinite(log))
     tried = log.dropna(subset=["estimate"])
     ax.plot(log["iteration"], log["bound"], color=MAIN, marker="." * (len(log) < 30), label="bound")
@@ -107,7 +112,8 @@ def plot_water_values(
     chosen = list(table)[:12] if periods is None else as_list("periods", periods, "[0, 6]")
     if not chosen or any(t not in table.columns for t in chosen):
         raise InputError(f"periods has {listed(chosen)}, but must be among {listed(table.columns)}")
-    ax, colours = axes_or_new(ax), colormaps["turbo"](np.linspace(0.05, 0.95, len(chosen)))
+    ax = axes_or_new(ax)
+    colours = colormaps["turbo"](np.linspace(0.05, 0.95, len(chosen)))
     for t, colour in zip(chosen, colours, strict=True):
         ax.plot(table.index, table[t], color=colour, drawstyle="steps-mid", label=str(t))
     tidy(ax, "", "value of one more unit")

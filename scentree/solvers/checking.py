@@ -40,7 +40,8 @@ def violation_of(
     """
     if typical is None:
         typical = np.ones(len(values)) if is_well_scaled(form) else column_sizes(form)
-    sizes, matrix = np.abs(values), form.matrix
+    sizes = np.abs(values)
+    matrix = form.matrix
     least = 0.1 * np.minimum(typical, np.fmax.reduce(sizes, initial=1.0))
     sizes = np.maximum(sizes, least if relax else least * ~form.integer)
     sums = matrix @ values
@@ -72,7 +73,8 @@ def _share(excess: Floats, sizes: Floats) -> Floats:
 def _big_m(form: MatrixForm, row: int, typical: Floats) -> str:
     """Blame an integer's coefficient that dwarfs the row's other terms, if there is one."""
     entries = slice(*form.matrix.indptr[row : row + 2])
-    columns, sizes = form.matrix.indices[entries], np.abs(form.matrix.data[entries])
+    columns = form.matrix.indices[entries]
+    sizes = np.abs(form.matrix.data[entries])
     terms = sizes * typical[columns]
     if not len(terms) or not form.integer[columns[terms.argmax()]]:
         return ""
@@ -111,7 +113,8 @@ def checked(
 
     Without `typical` sizes, no error is excused as small beside them.
     """
-    values, sign = answer.values, -1 if form.maximise else 1
+    values = answer.values
+    sign = -1 if form.maximise else 1
     far = np.inf if typical is None else np.maximum(1e3 * np.maximum(np.abs(values), typical), 1)
     typical = np.zeros(len(values)) if typical is None else typical
     found = violation_of(form, values, typical, relax)
@@ -125,7 +128,8 @@ def checked(
         costs = (np.abs(form.cost) * typical)[form.cost != 0]
         return bool(error <= _ROUNDING * (np.median(costs) if len(costs) else 1e-2))
 
-    bound, drift = answer.bound, objective - answer.objective
+    bound = answer.bound
+    drift = objective - answer.objective
     if is_noise(abs(drift)):
         bound = objective if bound == answer.objective else bound + drift
     elif not found.fault and math.isfinite(bound):
@@ -154,17 +158,24 @@ def _possible_gains(form: MatrixForm, values: Floats, duals: Floats, far: Any) -
     Times an endless way, any rounding error in the duals would refute every bound. So a variable
     that nothing else holds is taken to move no more than `far`.
     """
-    matrix, sign, sizes = form.matrix, -1 if form.maximise else 1, np.abs(values)
-    rows, columns, (height, width) = entry_rows(matrix), matrix.indices, matrix.shape
+    matrix = form.matrix
+    sign = -1 if form.maximise else 1
+    sizes = np.abs(values)
+    rows = entry_rows(matrix)
+    columns = matrix.indices
+    (height, width) = matrix.shape
     terms = matrix.data * values[columns]
     sums = np.bincount(rows, terms, height)
     slack = np.where(duals > 0, sums - form.row_lower, form.row_upper - sums)
     binds = slack < np.inf
     duals = duals * binds
     slack = np.where(binds, slack, 0) - _ROUNDING * np.bincount(rows, np.abs(terms), height)
-    prices, slopes, scale = matrix.data * duals[rows], form.cost, np.abs(form.cost)
+    prices = matrix.data * duals[rows]
+    slopes = form.cost
+    scale = np.abs(form.cost)
     if form.hessian is not None:
-        slopes, scale = slopes + form.hessian @ values, scale + abs(form.hessian) @ sizes
+        slopes = slopes + form.hessian @ values
+        scale = scale + abs(form.hessian) @ sizes
     reduced = sign * slopes - np.bincount(columns, prices, width)
     scale = scale + np.bincount(columns, np.abs(prices), width)
     room = np.where(reduced > 0, values - form.lower, form.upper - values)

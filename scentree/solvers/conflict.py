@@ -19,7 +19,8 @@ _TITLE = "looking for the conflict"
 _LARGEST_FILTERED = 3000
 """Rows plus columns. On more, HiGHS's IIS search overruns its time limit many times over."""
 
-_MOST_LINES, _MOST_NODES = 20, 8
+_MOST_LINES = 20
+_MOST_NODES = 8
 _Bound = highspy.IisBoundStatus
 _SIDES = {
     int(_Bound.kIisBoundStatusLower): "lower bound",
@@ -114,7 +115,8 @@ def _described(
     nodes_of: dict[str, list[int]] = {}
     for kind, (node, name) in members:
         nodes_of.setdefault(f"the {kind} {name}", []).extend([] if node is None else [node])
-    tree, lines = form.tree, []
+    tree = form.tree
+    lines = []
     for line, nodes in nodes_of.items():
         if tree and nodes:
             first, last = tree.periods[nodes].min(), tree.periods[nodes].max()

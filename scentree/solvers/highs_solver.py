@@ -38,7 +38,8 @@ def solve_with_highs(form: MatrixForm, settings: Settings) -> Answer:
 def _solve(form: MatrixForm, settings: Settings, tight: bool) -> Answer:
     if form.hessian is not None:
         return _solve_quadratic(form, settings)
-    began, limit = time.perf_counter(), settings.time_limit or math.inf
+    began = time.perf_counter()
+    limit = settings.time_limit or math.inf
     has_integers = not settings.relax and bool(form.integer.any())
     factor = objective_scale(form) * (-1 if form.maximise else 1)
     options: dict[str, Any] = dict(TIGHT_HIGHS) if tight else {}
@@ -61,9 +62,11 @@ def _solve(form: MatrixForm, settings: Settings, tight: bool) -> Answer:
     status = run(highs) if len(form.cost) else _status_without_variables(form)
     if status == Status.kUnboundedOrInfeasible:
         status = _tell_apart(form, options, settings.relax)
-    info, found = highs.getInfo(), highs.getSolution()
+    info = highs.getInfo()
+    found = highs.getSolution()
     _raise_without_solution(highs, status, info.primal_solution_status == _FEASIBLE)
-    values, duals = np.array(found.col_value), None
+    values = np.array(found.col_value)
+    duals = None
     objective = info.objective_function_value / factor if len(form.cost) else form.offset
     if has_integers:
         bound = info.mip_dual_bound / factor
@@ -93,7 +96,8 @@ def _solve_quadratic(form: MatrixForm, settings: Settings) -> Answer:
         raise
     values = values.clip(form.lower, form.upper) + 0.0
     objective = form.offset + float((form.cost + form.hessian @ values / 2) @ values)
-    size, seconds = form.size(settings.relax), {"hand_over": 0.0}
+    size = form.size(settings.relax)
+    seconds = {"hand_over": 0.0}
     return Answer(objective, objective, form.maximise, size, seconds, values, duals / factor)
 
 

@@ -35,7 +35,9 @@ def table_by_node(model: Any, ctype: Any, value_of: Callable[[Any], float | None
     tree = tree_of(model)
     blocks = list(model.node.values()) if tree else [model]
     column_of: dict[str, int] = {}
-    rows, columns, values = [], [], []
+    rows = []
+    columns = []
+    values = []
     for row, block in enumerate(blocks):
         for name, member in members(block, ctype):
             rows.append(row)
@@ -88,7 +90,8 @@ def described(place: Place, tree: IndexedTree | None) -> str:
 
 def place_of(member: Any) -> Place:
     """Return where a variable or a constraint stands."""
-    model, block = member.model(), member.parent_block()
+    model = member.model()
+    block = member.parent_block()
     while tree_of(model) and block is not None:
         if block.parent_component() is model.node:
             return Place(block.index(), member.getname(fully_qualified=True, relative_to=block))

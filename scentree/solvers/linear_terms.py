@@ -20,7 +20,8 @@ _VARIABLES = {VarData, ScalarVar}
 _SUMS = {numeric_expr.LinearExpression, numeric_expr.SumExpression}
 _NAMED = {ExpressionData, ScalarExpression}
 _MONOMIAL = numeric_expr.MonomialTermExpression
-_PRODUCT, _NEGATION = numeric_expr.ProductExpression, numeric_expr.NegationExpression
+_PRODUCT = numeric_expr.ProductExpression
+_NEGATION = numeric_expr.NegationExpression
 _DEEPEST = 100
 
 
@@ -38,7 +39,8 @@ class Terms:
         self.variables: list[Any] = []
         self.coefficients: list[float] = []
         self.products: list[tuple[Any, Any, float]] = []
-        self._quadratic, self._value = quadratic, value
+        self._quadratic = quadratic
+        self._value = value
 
     def add_row(self, constraint: Any) -> tuple[float, float]:
         """Add a constraint's terms, left side minus right, and return its lower and upper limit."""
@@ -67,7 +69,9 @@ class Terms:
         if kind in native_numeric_types:
             return factor * float(expression)
         if kind in _SUMS and depth < _DEEPEST:
-            constant, variables, coefficients = 0.0, self.variables, self.coefficients
+            constant = 0.0
+            variables = self.variables
+            coefficients = self.coefficients
             for term in expression.args:
                 if term.__class__ in _VARIABLES:
                     variables.append(term)

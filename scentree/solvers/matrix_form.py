@@ -122,7 +122,8 @@ def refuse_bad_numbers(form: MatrixForm) -> None:
 
 def warn_of_scale(form: MatrixForm, scaled: Floats) -> None:
     """Warn of coefficients that are too small or too far apart, and still are when `scaled`."""
-    sizes, scaled = np.abs(form.matrix.data), np.abs(scaled)
+    sizes = np.abs(form.matrix.data)
+    scaled = np.abs(scaled)
     if len(sizes) and (both := np.maximum(sizes, scaled)).min() <= SMALLEST:
         warn(f"{_entry(form, both.argmin())}, which HiGHS takes as 0; use smaller units")
     elif len(sizes) and all(x.max() > 1e10 * x.min() for x in (sizes, scaled)):

@@ -71,12 +71,14 @@ def matrix_form(model: Any) -> PyomoForm:
     with PauseGC():
         variables, constraints, objectives = contents(model)
         objective = _the_one(objectives)
-        goal, rows = Terms(quadratic=True), Terms()
+        goal = Terms(quadratic=True)
+        rows = Terms()
         offset = _read_objective(objective, goal)
         row_starts, row_lower, row_upper = _read_rows(constraints, rows)
 
         columns = _Columns(variables)
-        in_rows, in_goal = columns.of(rows.variables), columns.of(goal.variables)
+        in_rows = columns.of(rows.variables)
+        in_goal = columns.of(goal.variables)
         left, right = (columns.of([term[side] for term in goal.products]) for side in (0, 1))
         variables = columns.variables
         count = len(variables)
@@ -106,9 +108,12 @@ def matrix_form(model: Any) -> PyomoForm:
 
 def rebuilt(form: MatrixForm) -> PyomoForm:
     """Return the same arrays with a new model that states them. A row without limits is None."""
-    model, matrix = pyo.ConcreteModel(), form.matrix
-    model.x, model.rows = pyo.Var(range(len(form.cost))), pyo.ConstraintList()
-    x, start = list(model.x.values()), (form.start() / form.start_units).tolist()
+    model = pyo.ConcreteModel()
+    matrix = form.matrix
+    model.x = pyo.Var(range(len(form.cost)))
+    model.rows = pyo.ConstraintList()
+    x = list(model.x.values())
+    start = (form.start() / form.start_units).tolist()
 
     def limits(lower: float, upper: float) -> tuple[float | None, float | None]:
         return float(lower) if lower > -math.inf else None, float(
@@ -125,7 +130,8 @@ def rebuilt(form: MatrixForm) -> PyomoForm:
         if form.integer[k] and form.lower[k] != form.upper[k]:
             variable.domain = pyo.Integers
         variable.set_value(start[k] if math.isfinite(start[k]) else None, skip_validation=True)
-    model.zero, rows = pyo.Var(bounds=(0, 0)), []
+    model.zero = pyo.Var(bounds=(0, 0))
+    rows = []
     for k, (low, high) in enumerate(map(limits, form.row_lower, form.row_upper)):
         own = slice(*matrix.indptr[k : k + 2])
         body = (
@@ -198,7 +204,8 @@ def _read_objective(objective: Any, goal: Terms) -> float:
     try:
         return float(goal.add(objective.expr, 1.0))
     except (NonlinearError, ValueError, ArithmeticError) as error:
-        model, culprit = objective.model(), objective
+        model = objective.model()
+        culprit = objective
         for own in model.node_objective.values() if tree_of(model) else ():
             try:
                 Terms(quadratic=True).add(own, 1.0)
@@ -209,7 +216,9 @@ def _read_objective(objective: Any, goal: Terms) -> float:
 
 
 def _read_rows(constraints: list[Any], rows: Terms) -> tuple[list[int], Floats, Floats]:
-    starts, lower, upper = [0], [], []
+    starts = [0]
+    lower = []
+    upper = []
     for constraint in constraints:
         try:
             low, high = rows.add_row(constraint)
@@ -222,7 +231,10 @@ def _read_rows(constraints: list[Any], rows: Terms) -> tuple[list[int], Floats, 
 
 
 def _read_columns(variables: list[Any]) -> tuple[Floats, Floats, Bools, Bools]:
-    lower, upper, integer, fixed = [], [], [], []
+    lower = []
+    upper = []
+    integer = []
+    fixed = []
     is_integer: dict[int, bool] = {}
     for variable in variables:
         if variable.fixed:

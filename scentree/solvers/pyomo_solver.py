@@ -53,7 +53,9 @@ _GAVE_UP = {Ended.error, Ended.solverFailure, Ended.internalSolverError}
 
 def form_for(model: Any, settings: Settings) -> PyomoForm | None:
     """Return the model's arrays, if it has any. Refuse what the solver would fail on or ignore."""
-    family, name, form = family_of(settings.solver), name_of(settings.solver), None
+    family = family_of(settings.solver)
+    name = name_of(settings.solver)
+    form = None
     try:
         if family.seconds and not family.linear:  # An unknown solver may take disjunctions.
             contents(model, family.ordered_sets)
@@ -83,7 +85,8 @@ def _solve_arrays(given: PyomoForm, form: MatrixForm, settings: Settings, tight:
     own = given if form is given else rebuilt(form)
     start = own.start()
     answer = _Run(own.model, own, settings, tight).answer()
-    values, duals = own.start(), answer.duals
+    values = own.start()
+    duals = answer.duals
     load(own.variables, [None if math.isnan(x) else x for x in start.tolist()])
     if duals is not None:
         rows = own.constraints
@@ -93,7 +96,8 @@ def _solve_arrays(given: PyomoForm, form: MatrixForm, settings: Settings, tight:
 
 def solve_nonlinear(model: Any, settings: Settings) -> Answer:
     """Solve a model that has no arrays and load its checked solution, or raise and load nothing."""
-    settings, variables = _with_stored_options(settings), _variables(model, None)
+    settings = _with_stored_options(settings)
+    variables = _variables(model, None)
     integers = [] if settings.relax else _integers(variables)
     first = replace(settings, duals=False) if integers else settings
     rest = replace(settings, time_limit=None, relax=True)
@@ -102,7 +106,8 @@ def solve_nonlinear(model: Any, settings: Settings) -> Answer:
             answer = _Run(model, None, first, False).answer()
         except InfeasibleError as error:
             raise error if error.args else infeasible(None, 0) from None
-        found, left = nonlinear_violation(model, settings.relax), settings.time_limit
+        found = nonlinear_violation(model, settings.relax)
+        left = settings.time_limit
         left = left and left - answer.seconds["solve"]
         if found.fault and (left is None or left > 0):
             with suppress(SolveError):
@@ -132,7 +137,8 @@ def _no_duals(name: str) -> InputError:
 
 def _with_stored_options(settings: Settings) -> Settings:
     """Those that a solver's object holds count too, but `gap` and `time_limit` come first."""
-    family, stored = family_of(settings.solver), dict(getattr(settings.solver, "options", {}))
+    family = family_of(settings.solver)
+    stored = dict(getattr(settings.solver, "options", {}))
     for ours in (family.gap, settings.time_limit and family.seconds):
         stored.pop(ours, None)
     return replace(settings, options=stored | dict(settings.options or {}))
@@ -141,7 +147,8 @@ def _with_stored_options(settings: Settings) -> Settings:
 @contextmanager
 def _hearing_ctrl_c(solver: Any) -> Iterator[None]:
     """Raise what Ctrl-C raises, even if that happened in a callback, where a solver drops it."""
-    usual, raised = signal.getsignal(signal.SIGINT), []
+    usual = signal.getsignal(signal.SIGINT)
+    raised = []
     if not callable(usual) or threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -167,9 +174,14 @@ class _Run:
     """One solve. The solver always minimises, since CBC's signs are unsafe when it maximises."""
 
     def __init__(self, model: Any, form: PyomoForm | None, settings: Settings, tight: bool) -> None:
-        self._model, self._form, self._settings, self._tight = model, form, settings, tight
-        self._solver, self._family = found_solver(settings.solver), family_of(settings.solver)
-        self._name, self._objective = name_of(settings.solver), only_objective(model)
+        self._model = model
+        self._form = form
+        self._settings = settings
+        self._tight = tight
+        self._solver = found_solver(settings.solver)
+        self._family = family_of(settings.solver)
+        self._name = name_of(settings.solver)
+        self._objective = only_objective(model)
         self._variables = _variables(model, form)
         self._integers = _integers(self._variables)
         self._whole = bool(self._integers) and not settings.relax
@@ -179,11 +191,14 @@ class _Run:
         )
         self._convex = bool(form and not searched and nonconvex_column(form) is None)
         self._factor = self._objective.sense * (objective_scale(form) if form else 1.0)
-        self._log, self._claimed = "", math.nan
+        self._log = ""
+        self._claimed = math.nan
 
     def answer(self) -> Answer:
         """Load a solution and return the solver's word on it, or raise and load nothing."""
-        began, model, settings = time.perf_counter(), self._model, self._settings
+        began = time.perf_counter()
+        model = self._model
+        settings = self._settings
         priced = settings.duals or (self._convex and bool(self._family.duals))
         with ExitStack() as changes:
             changes.enter_context(values_kept_on_error(self._variables))
@@ -203,7 +218,8 @@ class _Run:
 
     def _solve(self) -> float:
         """Load a solution, and return the bound on the factor times the objective."""
-        goal, began = self._factor * self._objective.expr, time.perf_counter()
+        goal = self._factor * self._objective.expr
+        began = time.perf_counter()
         for variable in self._variables:  # A solver never sees one that no constraint uses.
             low, high = (None, None) if variable.fixed else variable.bounds
             if low is not None and high is not None and low > high + 1e-9:
@@ -274,7 +290,8 @@ class _Run:
         return Ended.infeasibleOrUnbounded if "infeasible or unbounded" in said else ended
 
     def _call(self) -> Any:
-        solver, messages = self._solver, io.StringIO()
+        solver = self._solver
+        messages = io.StringIO()
         keywords = {"load_solutions": False, "options": self._options()}
         if self._settings.start and self._whole and solver.warm_start_capable():
             keywords["warmstart"] = True
@@ -297,7 +314,9 @@ class _Run:
                 self._check_options(self._log + messages.getvalue())
 
     def _options(self) -> dict[str, Any]:
-        family, gap, limit = self._family, self._settings.gap, self._settings.time_limit
+        family = self._family
+        gap = self._settings.gap
+        limit = self._settings.time_limit
         options = {**family.always, **(family.tight if self._tight else {})}
         if family.gap and not self._convex:
             gap = min(gap, 1e-7) if self._form and not self._whole else gap
@@ -326,7 +345,9 @@ class _Run:
                 low, high = -math.inf if low is None else low, math.inf if high is None else high
                 value = variable.value or 0.0
                 if whole and variable.is_integer():
-                    value, low, high = round(value), np.ceil(low - 1e-9), np.floor(high + 1e-9)
+                    value = round(value)
+                    low = np.ceil(low - 1e-9)
+                    high = np.floor(high + 1e-9)
                 variable.set_value(float(min(max(value, low), high)) + 0.0, skip_validation=True)
 
     def _failure(self, ended: Any, seconds: float) -> SolveError:

@@ -68,7 +68,8 @@ def minimise_quadratic(
     import clarabel
 
     assert form.hessian is not None
-    hessian, cost = sparse.csc_array(factor * form.hessian), factor * form.cost
+    hessian = sparse.csc_array(factor * form.hessian)
+    cost = factor * form.cost
     rows = sparse.csr_array(sparse.vstack([form.matrix, sparse.eye_array(len(cost))]))
     lower, upper = np.r_[form.row_lower, form.lower], np.r_[form.row_upper, form.upper]
     equal = np.flatnonzero(lower == upper)
@@ -79,11 +80,13 @@ def minimise_quadratic(
     matrix = sparse.csr_array(sparse.diags_array(signs) @ rows[origin])
     sides = np.where(signs > 0, upper[origin], -lower[origin])
     cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(origin) - len(equal))]
-    stop, deadline = threading.Event(), time.perf_counter() + (time_limit or math.inf)
+    stop = threading.Event()
+    deadline = time.perf_counter() + (time_limit or math.inf)
 
     def work(weight: float) -> Any:
         options = clarabel.DefaultSettings()
-        options.verbose, options.max_threads = False, 1
+        options.verbose = False
+        options.max_threads = 1
         options.time_limit = max(deadline - time.perf_counter(), 0)
         options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = 1e-11
         goal = sparse.triu(weight * hessian, format="csc"), weight * cost
@@ -91,11 +94,15 @@ def minimise_quadratic(
         solver.set_termination_callback(lambda _: stop.is_set())
         return solver.solve()
 
-    weight, rough, exact = 1.0, None, None
+    weight = 1.0
+    rough = None
+    exact = None
     for _ in range(3):
         with progress("solving with Clarabel"):
             found = on_own_thread(partial(work, weight), stop, "Clarabel")
-        status, values, prices = str(found.status), np.array(found.x), np.array(found.z)
+        status = str(found.status)
+        values = np.array(found.x)
+        prices = np.array(found.z)
         if status.endswith(("Infeasible", "Time")) or not np.isfinite(np.r_[values, prices]).all():
             break
         if status.endswith("Solved"):
@@ -137,7 +144,8 @@ def _polished(
     With those as equations the optimum solves a linear system. That may be singular, so it is
     regularised, and refined from the point given (Stellato et al. 2020, section 4).
     """
-    is_equation, width = np.arange(len(sides)) < equations, len(cost)
+    is_equation = np.arange(len(sides)) < equations
+    width = len(cost)
     binds = is_equation | (prices > sides - matrix @ values)
     squares = hessian.diagonal()
     for _ in range(6):
@@ -150,10 +158,12 @@ def _polished(
             factors = _factors(system + sparse.diags_array(nudge))
         except RuntimeError:
             return None
-        point, wanted = np.r_[values, prices[binds]], np.r_[-cost, sides[binds]]
+        point = np.r_[values, prices[binds]]
+        wanted = np.r_[-cost, sides[binds]]
         for _ in range(10):
             point += factors.solve(wanted - system @ point)
-        exact, duals = point[:width], np.zeros(len(sides))
+        exact = point[:width]
+        duals = np.zeros(len(sides))
         duals[binds] = point[width:]
         broken = matrix @ exact - sides > 1e-11 * (1 + abs(matrix) @ np.abs(exact))
         idle = ~is_equation & (duals < -1e-11)

@@ -73,8 +73,11 @@ class _Attempts:
         self, form: MatrixForm, settings: Settings, solver: Solver, scale_first: bool
     ) -> None:
         self._began = time.perf_counter()
-        self._form, self._settings, self._solver = form, settings, solver
-        self._sign, self._scale_first = -1 if form.maximise else 1, scale_first
+        self._form = form
+        self._settings = settings
+        self._solver = solver
+        self._sign = -1 if form.maximise else 1
+        self._scale_first = scale_first
         self._family = family_of(settings.solver)
         self._whole = not settings.relax and bool(form.integer.any())
         self._trusted = not scale_first and is_well_scaled(form)
@@ -108,7 +111,8 @@ class _Attempts:
 
     def answer(self) -> Answer:
         """Return the first answer that passes."""
-        settings, deadline = self._settings, self._began + (self._settings.time_limit or math.inf)
+        settings = self._settings
+        deadline = self._began + (self._settings.time_limit or math.inf)
         for count, (units, tight) in enumerate(self._plans()):
             if count and settings.time_limit:
                 left = deadline - time.perf_counter()
@@ -132,7 +136,8 @@ class _Attempts:
 
     def _plans(self) -> Iterator[tuple[Units | None, bool]]:
         """Yield the units of each attempt, None for the user's, and whether it is to be tight."""
-        form, has_duals = self._form, self._family.duals
+        form = self._form
+        has_duals = self._family.duals
         # An LP's duals show whether it needs other units, which take time to find.
         if self._trusted or (has_duals and not self._whole and form.hessian is None):
             yield None, False
@@ -181,7 +186,8 @@ class _Attempts:
         self, answer: Answer, found: Violation, units: Units | None, proven: bool
     ) -> tuple[Answer, Violation]:
         """Solve for the other variables, which mends what rounding broke and tests the bound."""
-        gap, held = self._settings.gap, _held(self._form, answer)
+        gap = self._settings.gap
+        held = _held(self._form, answer)
         try:
             rest = self._solved(held, units, _for_the_rest(self._settings), True)
         except SolveError:
@@ -209,7 +215,8 @@ class _Attempts:
     def _has_ray(self) -> bool:
         """Return whether some direction improves the objective and never meets a limit."""
         form = self._units.scaled(self._form)
-        matrix, sides = form.matrix, (form.row_lower, form.row_upper)
+        matrix = form.matrix
+        sides = (form.row_lower, form.row_upper)
         if form.hessian is not None:
             lengths = abs(form.hessian).sum(axis=1)
             flat = sparse.diags_array(1 / np.where(lengths, lengths, 1)) @ form.hessian

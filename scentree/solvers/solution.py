@@ -132,7 +132,8 @@ class Solution:
 
 def earnings(tree: IndexedTree, own: Floats) -> dict[str, Any]:
     """Return a `Solution`'s ``node_objectives`` and ``totals``, given each node's own objective."""
-    index, so_far = tree.index(), tree.accumulated(own)
+    index = tree.index()
+    so_far = tree.accumulated(own)
     by_node = pd.DataFrame({"total": so_far, "probability": tree.probabilities}, index)
     return {
         "node_objectives": pd.Series(own, index, name="objective"),
@@ -194,8 +195,10 @@ class Answer:
 
     def solution(self, settings: Settings, tables: Callable[[], dict[str, Any]]) -> Solution:
         """Return the `Solution`, with the keywords that `tables` reads."""
-        began, sign = time.perf_counter(), -1 if self.maximise else 1
-        bound, read = self.bound, tables()
+        began = time.perf_counter()
+        sign = -1 if self.maximise else 1
+        bound = self.bound
+        read = tables()
         if settings.bound is not None and not self.violation > TOLERANCE:
             bound = sign * best_bound(sign * self.objective, sign * bound, sign * settings.bound)
         return Solution(

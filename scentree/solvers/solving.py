@@ -79,7 +79,8 @@ def solve_model(model: Any, settings: Settings) -> Solution:
             f"solve needs a Pyomo ConcreteModel, but a {type(model).__name__} was given; "
             "for a Problem, call problem.solve(tree)"
         )
-    answer, tree = run_solver(model, settings), tree_of(model)
+    answer = run_solver(model, settings)
+    tree = tree_of(model)
 
     def dual_of(row: Any) -> float | None:
         return answer.duals.get(id(row), 0.0) if row.active else None
@@ -96,7 +97,8 @@ def solve_model(model: Any, settings: Settings) -> Solution:
 
 def run_solver(model: Any, settings: Settings) -> Answer:
     """Solve `model` and load its checked solution, or raise and load nothing."""
-    began, is_default = time.perf_counter(), settings.solver == "highs"
+    began = time.perf_counter()
+    is_default = settings.solver == "highs"
     with progress("handing the model over"):
         form = matrix_form(model) if is_default else form_for(model, settings)
     if form is None:

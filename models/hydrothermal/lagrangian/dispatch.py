@@ -19,7 +19,10 @@ from .storage import Bids
 
 _PRICE, _MW, _SOURCE = range(3)
 
-RENEWABLE, SELLING_LESS, BUYING, UNMET = -4, -3, -2, -1
+RENEWABLE = -4
+SELLING_LESS = -3
+BUYING = -2
+UNMET = -1
 """Where `dispatch` puts what does not come from a unit; a negative `UNMET` is dumped."""
 
 
@@ -53,10 +56,12 @@ def supply_curve(
             cost += units.fuels[units.fuel_row[unit], n] * units.cost_at_minimum[unit]
     free = headroom - reserve
     cost += slacks.shortfall_cost * max(-free, 0.0)
-    steps, row = 0, n if len(units.merit_order) > 1 else 0
+    steps = 0
+    row = n if len(units.merit_order) > 1 else 0
     for rank in range(units.merit_order.shape[1]):
         k = units.merit_order[row, rank]
-        unit, width = units.slice_unit[k], units.slice_mw[k]
+        unit = units.slice_unit[k]
+        width = units.slice_mw[k]
         if on[unit]:
             price = units.fuels[units.fuel_row[unit], n] * units.slice_cost[k]
             if confined:
@@ -87,7 +92,9 @@ def _insert(curve: Floats, steps: int, price: float, mw: float, source: int) -> 
         for column in range(3):
             curve[place, column] = curve[place - 1, column]
         place -= 1
-    curve[place, _PRICE], curve[place, _MW], curve[place, _SOURCE] = price, mw, source
+    curve[place, _PRICE] = price
+    curve[place, _MW] = mw
+    curve[place, _SOURCE] = source
     return steps + 1
 
 
@@ -120,7 +127,8 @@ def _meet(
 ) -> float:
     cost = 0.0
     for step in range(steps):
-        price, used = curve[step, _PRICE], curve[step, _MW]
+        price = curve[step, _PRICE]
+        used = curve[step, _MW]
         if price >= -slacks.dump_cost:
             if unmet <= 0 or price >= slacks.shed_cost:
                 break
@@ -152,10 +160,14 @@ def fill_program(
     The cost of too little reach is worked out with the output at that reach, which is exact as
     long as only thermal units make up for a lower one.
     """
-    nowhere, size = np.empty((0, 0)), levels.sizes[unit]
-    at_level, at_reach, if_off = program.at_level, program.at_reach, program.if_off
+    nowhere = np.empty((0, 0))
+    size = levels.sizes[unit]
+    at_level = program.at_level
+    at_reach = program.at_reach
+    if_off = program.if_off
     for n in range(len(demand)):
-        on, fuel = others_on[n], units.fuels[units.fuel_row[unit], n]
+        on = others_on[n]
+        fuel = units.fuels[units.fuel_row[unit], n]
         for with_reserve in range(2):
             reserve = nodes.reserve[n] if with_reserve else 0.0
             steps, supply, cost = supply_curve(nodes, units, slacks, n, on, ranges, reserve, curve)
@@ -192,7 +204,8 @@ def fill_bids(
         )
         for k in range(step):
             edge += curve[k, _MW]
-        price, at = slacks.shed_cost, demand[n] + plant.pump_mw
+        price = slacks.shed_cost
+        at = demand[n] + plant.pump_mw
         for goal in (demand[n], demand[n] - plant.turbine_mw):
             while at > goal:
                 while at <= edge:
@@ -200,6 +213,8 @@ def fill_bids(
                     price = curve[step, _PRICE] if step >= 0 else -np.inf
                     edge = edge - curve[step, _MW] if step >= 0 else -np.inf
                 reach = max(goal, edge)
-                bids.price[count], bids.mw[count] = min(price, slacks.shed_cost), at - reach
-                at, count = reach, count + 1
+                bids.price[count] = min(price, slacks.shed_cost)
+                bids.mw[count] = at - reach
+                at = reach
+                count = count + 1
     bids.first[len(demand)] = count

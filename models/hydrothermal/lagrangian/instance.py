@@ -188,11 +188,13 @@ def _units(portfolio: Portfolio, parent: Ints, fuels: dict[str | None, Floats]) 
 
 def _ancestors(parent: Ints, steps: int) -> Ints:
     count = len(parent)
-    jump, reached = np.r_[count, parent[1:], count], np.arange(count + 1)
+    jump = np.r_[count, parent[1:], count]
+    reached = np.arange(count + 1)
     while steps:
         if steps & 1:
             reached = jump[reached]
-        jump, steps = jump[jump], steps >> 1
+        jump = jump[jump]
+        steps = steps >> 1
     return reached[:count]
 
 
@@ -200,7 +202,8 @@ def _depth_first(parents: Ints) -> Ints:
     children: list[list[int]] = [[] for _ in parents]
     for node, parent in enumerate(parents[1:].tolist(), start=1):
         children[parent].append(node)
-    order, stack = [], [0]
+    order = []
+    stack = [0]
     while stack:
         order.append(stack.pop())
         stack.extend(reversed(children[order[-1]]))

@@ -15,7 +15,8 @@ import numpy as np
 from ..portfolio import ThermalUnit
 from .arrays import Bools, Floats, Ints
 
-_FEW, _MOST = 32, 128
+_FEW = 32
+_MOST = 128
 """Levels: the ramps are rounded finely only within the first, and never give more than the last."""
 
 _SAME_MW = 1e-9
@@ -52,7 +53,8 @@ class Levels(NamedTuple):
 
 def make_levels(thermal: Sequence[ThermalUnit], period: Ints) -> Levels:
     """Return the levels of `thermal` on a tree whose nodes have these periods."""
-    periods, size = int(period.max()) + 1, len(thermal)
+    periods = int(period.max()) + 1
+    size = len(thermal)
     chosen = [k for k, unit in enumerate(thermal) if not unit.is_simple]
     initial = np.array([_initial(unit) for unit in thermal])
     found = {k: _levels_and_ramps(thermal[k], initial[k]) for k in chosen}
@@ -73,8 +75,11 @@ def make_levels(thermal: Sequence[ThermalUnit], period: Ints) -> Levels:
         initial,
     )
     for k, (mw, loose) in found.items():
-        unit, limits, count = thermal[k], thermal[k].limits, len(mw)
-        levels.sizes[k], levels.mw[k, :count] = count, mw
+        unit = thermal[k]
+        limits = thermal[k].limits
+        count = len(mw)
+        levels.sizes[k] = count
+        levels.mw[k, :count] = mw
         widths, costs = np.array([(0.0, 0.0), *unit.slices]).T
         above = np.interp(mw, np.cumsum(widths), np.cumsum(widths * costs))
         levels.cost[k, :count] = unit.cost_at_minimum + above
@@ -113,9 +118,11 @@ def _levels_and_ramps(unit: ThermalUnit, initial: float) -> tuple[Floats, tuple[
         step, most = tries.pop(0)
         ramps = [math.ceil(x / step - 1e-12) * step if step else x for x in (up, down)]
         moves = np.array([0, *(sign * x for x in ramps if x < span for sign in (1, -1))])
-        mw, known = anchors, 0
+        mw = anchors
+        known = 0
         while known < len(mw) <= (most := max(most, len(anchors))):
-            known, mw = len(mw), _distinct(np.add.outer(mw, moves).ravel(), span)
+            known = len(mw)
+            mw = _distinct(np.add.outer(mw, moves).ravel(), span)
         if len(mw) <= most:
             return mw, (ramps[0], ramps[1])
         tries = tries or [(max(1.5 * step, span / _MOST), _MOST)]

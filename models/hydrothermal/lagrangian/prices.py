@@ -18,7 +18,9 @@ _MOMENTUM = 0.7
 _RESERVE_SPEED = 5.0
 """Only running units answer the reserve's price, so it must move further to the same effect."""
 
-_FASTER, _SLOWER, _MOST_GAIN = 1.2, 0.6, 1e4
+_FASTER = 1.2
+_SLOWER = 0.6
+_MOST_GAIN = 1e4
 """A price that keeps its direction speeds up, so that it can reach a penalty far away."""
 
 _TINY = 1e-30
@@ -43,11 +45,15 @@ class PriceSearch:
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
-        units, plants, count = instance.units, instance.plants, instance.shape[1]
+        units = instance.units
+        plants = instance.plants
+        count = instance.shape[1]
         self.prices, self._usual_price = _merit_order_prices(instance)
         self.price_scale = self._usual_price
-        self.share_on, self.mean_net = np.zeros(instance.shape), np.zeros((len(plants), count))
-        self.pull, self.threshold = np.zeros(instance.shape[0]), 0.5
+        self.share_on = np.zeros(instance.shape)
+        self.mean_net = np.zeros((len(plants), count))
+        self.pull = np.zeros(instance.shape[0])
+        self.threshold = 0.5
         self.mean_output = np.zeros(instance.shape)
         self.frozen: Bools | None = None
         self._on = np.zeros(instance.shape, dtype=bool)
@@ -68,7 +74,9 @@ class PriceSearch:
 
     def restart(self, prices: Floats) -> None:
         """Go on from `prices` with nothing pulled or frozen, and with steps to match their size."""
-        self.prices[:], self.pull[:], self.frozen = prices, 0.0, None
+        self.prices[:] = prices
+        self.pull[:] = 0.0
+        self.frozen = None
         level = np.average(np.abs(prices).sum(axis=0), weights=self._instance.nodes.weight)
         self.price_scale = max(self._usual_price, float(level))
 
@@ -95,8 +103,10 @@ class PriceSearch:
         )
 
     def _simple_piece(self, chosen: Ints, offer: Floats) -> Callable[[float], float]:
-        nodes, units = self._instance.nodes, self._instance.units
-        work, rows = commitment_workspace(offer.shape[1]), np.empty_like(offer)
+        nodes = self._instance.nodes
+        units = self._instance.units
+        work = commitment_workspace(offer.shape[1])
+        rows = np.empty_like(offer)
         answer = partial(_answer_of_units, nodes, units, chosen, work, rows, offer)
 
         def piece(forgetting: float) -> float:
@@ -109,7 +119,9 @@ class PriceSearch:
         return piece
 
     def _ramping_piece(self, chosen: Ints, offer: Floats) -> Callable[[float], float]:
-        nodes, units, levels = self._instance.nodes, self._instance.units, self._instance.levels
+        nodes = self._instance.nodes
+        units = self._instance.units
+        levels = self._instance.levels
         answer = partial(
             _answer_with_ramps, nodes, units, levels, chosen, new_program(levels), offer
         )
@@ -123,10 +135,14 @@ class PriceSearch:
         return piece
 
     def _storage_piece(self, index: int, offer: Floats) -> Callable[[float], float]:
-        nodes, plant, count = self._instance.nodes, self._instance.plants[index], offer.shape[1]
+        nodes = self._instance.nodes
+        plant = self._instance.plants[index]
+        count = offer.shape[1]
         ranges = np.tile([plant.pump_mw, plant.turbine_mw], count)
         bids = Bids(2 * np.arange(count + 1), np.empty(2 * count), ranges)
-        work, net, level = storage_workspace(count, 2 * count), offer[0], np.empty(count)
+        work = storage_workspace(count, 2 * count)
+        net = offer[0]
+        level = np.empty(count)
 
         def piece(forgetting: float) -> float:
             bids.price[0::2] = bids.price[1::2] = self.prices[0]
@@ -144,8 +160,11 @@ def _shared_out(units: Ints, nodes: int) -> list[Ints]:
 
 def _merit_order_prices(instance: Instance) -> tuple[Floats, float]:
     """Return prices to start from, and the size of a usual one."""
-    nodes, units, slacks = instance.nodes, instance.units, instance.slacks
-    prices, usual = np.zeros((2, len(nodes.load))), []
+    nodes = instance.nodes
+    units = instance.units
+    slacks = instance.slacks
+    prices = np.zeros((2, len(nodes.load)))
+    usual = []
     if len(units.max_mw):
         slices = units.slice_cost * units.slice_mw
         full_load = np.bincount(units.slice_unit, slices, len(units.max_mw))
@@ -178,11 +197,18 @@ def _answer_of_units(
     share_on: Floats,
     forgetting: float,
 ) -> float:
-    running, output, energy, reserve, total = rows[0], rows[1], offer[0], offer[1], 0.0
+    running = rows[0]
+    output = rows[1]
+    energy = offer[0]
+    reserve = offer[1]
+    total = 0.0
     offer[:] = 0.0
     for unit in chosen:
         best_output(units, unit, prices[0], prices[1], running, output)
-        share, is_on, capacity, strength = share_on[unit], on[unit], units.max_mw[unit], pull[unit]
+        share = share_on[unit]
+        is_on = on[unit]
+        capacity = units.max_mw[unit]
+        strength = pull[unit]
         if free:
             for n in range(len(running)):
                 running[n] += strength * (threshold - share[n])
@@ -213,9 +239,12 @@ def _answer_with_ramps(
     forgetting: float,
 ) -> float:
     at_level, _, if_off, on, output, reach, _, _ = program
-    total, offer[:] = 0.0, 0.0
+    total = 0.0
+    offer[:] = 0.0
     for unit in chosen:
-        least, share, mean = units.min_mw[unit], share_on[unit], mean_output[unit]
+        least = units.min_mw[unit]
+        share = share_on[unit]
+        mean = mean_output[unit]
         set_prices(units, levels, unit, prices, program)
         for n in range(len(on)):
             if not len(frozen):
@@ -247,7 +276,8 @@ def _move_prices(
     """Step along what is lacking, and return the part of the dual function that is no plant's."""
     total = 0.0
     for n in range(len(nodes.load)):
-        buy, sell = nodes.buy_price[n], nodes.sell_price[n]
+        buy = nodes.buy_price[n]
+        sell = nodes.sell_price[n]
         value = prices[0, n] * nodes.load[n] + prices[1, n] * nodes.reserve[n]
         value += min(buy - prices[0, n], 0.0) * slacks.max_buy
         value += min(prices[0, n] - sell, 0.0) * slacks.max_sell
@@ -271,7 +301,8 @@ def _move_prices(
             move = price - prices[kind, n]
             factor = _FASTER if move * moved[kind, n] > 0 else _SLOWER
             gain[kind, n] = max(gain[kind, n] * factor, 1.0)
-            prices[kind, n], moved[kind, n] = price, move
+            prices[kind, n] = price
+            moved[kind, n] = move
     return total
 
 

@@ -34,7 +34,8 @@ class Program(NamedTuple):
 
 def new_program(levels: Levels) -> Program:
     """Return room for the program of any one unit."""
-    count, (held, cooled) = len(levels.period), levels.hours.T
+    count = len(levels.period)
+    (held, cooled) = levels.hours.T
     states = int(np.max(levels.sizes * (held + 1) + cooled + 1, initial=0))
     return Program(
         np.zeros((count, levels.mw.shape[1])),
@@ -51,11 +52,16 @@ def new_program(levels: Levels) -> Program:
 @kernel
 def set_prices(units: Units, levels: Levels, unit: int, prices: Floats, program: Program) -> None:
     """Fill `program` with the unit's costs less its earnings at these prices."""
-    fuel, least = units.fuels[units.fuel_row[unit]], units.min_mw[unit]
-    mw, cost, at_level, at_reach = levels.mw[unit], levels.cost[unit], program[0], program[1]
+    fuel = units.fuels[units.fuel_row[unit]]
+    least = units.min_mw[unit]
+    mw = levels.mw[unit]
+    cost = levels.cost[unit]
+    at_level = program[0]
+    at_reach = program[1]
     program.if_off[:] = 0.0
     for n in range(len(fuel)):
-        energy, reserve = prices[0, n], prices[1, n]
+        energy = prices[0, n]
+        reserve = prices[1, n]
         for k in range(levels.sizes[unit]):
             at_level[n, k] = fuel[n] * cost[k] - energy * least - (energy - reserve) * mw[k]
             at_reach[n, k] = -reserve * mw[k]
@@ -67,30 +73,43 @@ def best_trajectory(
 ) -> float:
     """Fill the answer of `program`, in MW above the minimum, and return its expected cost."""
     at_level, at_reach, if_off, on, output, reach, values, states = program
-    parent, weight, period, total = nodes.parent, nodes.weight, levels.period, 0.0
-    count, size, mw, window = len(parent), levels.sizes[unit], levels.mw[unit], levels.window[unit]
+    parent = nodes.parent
+    weight = nodes.weight
+    period = levels.period
+    total = 0.0
+    count = len(parent)
+    size = levels.sizes[unit]
+    mw = levels.mw[unit]
+    window = levels.window[unit]
     held, cooled = levels.hours[unit]
     first, last_reach, last, initial = levels.marks[unit]
-    restart, first_start = levels.restart_cost[unit], levels.first_start_cost[unit]
+    restart = levels.restart_cost[unit]
+    first_start = levels.first_start_cost[unit]
     idle = np.inf if levels.must_run[unit] else 0.0
     # A node's row has the cost of all below it: by hours held and level if its children stay on,
     # by level if they are free to stop, and by hours off, where 0 is "since before the root".
-    free, off = held * size, (held + 1) * size
+    free = held * size
+    off = (held + 1) * size
     width = off + cooled + 1
     below = values[: (count + 1) * width].reshape(count + 1, width)
     below[:] = 0.0
 
     def best_on(n: int, hours: int, low: int, high: int) -> tuple[float, int, bool]:
-        best, level, frees = np.inf, low, False
+        best = np.inf
+        level = low
+        frees = False
         for k in range(low, high + 1):
             if below[n, hours * size + k] < best:
-                best, level = below[n, hours * size + k], k
+                best = below[n, hours * size + k]
+                level = k
         best += weight[n] * at_reach[n, high]
         if hours == 0:
             capped = weight[n] * at_reach[n, min(high, last_reach)]
             for k in range(low, min(high, last) + 1):
                 if below[n, free + k] + capped < best:
-                    best, level, frees = below[n, free + k] + capped, k, True
+                    best = below[n, free + k] + capped
+                    level = k
+                    frees = True
         return best, level, frees
 
     for n in range(count - 1, -1, -1):
@@ -128,18 +147,19 @@ def best_trajectory(
     for n in range(count):
         if n:
             was_on = on[parent[n]]
-            hours, level, may_stop = (
-                states[parent[n], 0],
-                states[parent[n], 1],
-                states[parent[n], 2],
-            )
+            hours = states[parent[n], 0]
+            level = states[parent[n], 1]
+            may_stop = states[parent[n], 2]
         else:
-            was_on, level = units.initially_on[unit], initial
+            was_on = units.initially_on[unit]
+            level = initial
             hours = min(units.locked_hours[unit], held - 1) if was_on else 0
             may_stop = hours == 0 and (level == size or level <= last)
-        resting, starting = weight[n] * (if_off[n] + idle), 0.0
+        resting = weight[n] * (if_off[n] + idle)
+        starting = 0.0
         if was_on:
-            hours, hours_off = max(hours - 1, 0), 1
+            hours = max(hours - 1, 0)
+            hours_off = 1
             low, high = window[kind, level, 0], window[kind, level, 1]
             resting += 0.0 if may_stop else np.inf
         else:
@@ -150,19 +170,25 @@ def best_trajectory(
         on[n] = running + weight[n] * starting < resting + below[n, off + hours_off]
         if on[n]:
             high = min(high, last_reach) if frees else high
-            output[n], reach[n] = mw[level], mw[high]
+            output[n] = mw[level]
+            reach[n] = mw[high]
             total += weight[n] * (starting + at_level[n, level] + at_reach[n, high])
         else:
-            hours, output[n], reach[n] = hours_off, 0.0, 0.0
+            hours = hours_off
+            output[n] = 0.0
+            reach[n] = 0.0
             total += weight[n] * if_off[n]
-        states[n, 0], states[n, 1], states[n, 2] = hours, level, frees
+        states[n, 0] = hours
+        states[n, 1] = level
+        states[n, 2] = frees
     return total
 
 
 @kernel
 def start_costs(nodes: Nodes, units: Units, levels: Levels, unit: int, on: Bools) -> Floats:
     """Return what the unit's starts cost at each node."""
-    costs, hours_off = np.zeros(len(on)), np.zeros(len(on), dtype=np.int64)
+    costs = np.zeros(len(on))
+    hours_off = np.zeros(len(on), dtype=np.int64)
     for n in range(len(on)):
         was_on = on[nodes.parent[n]] if n else units.initially_on[unit]
         hours = hours_off[nodes.parent[n]] if n else 0
@@ -191,8 +217,11 @@ def fit_ranges(
     the share of its room to rise that goes to its neighbours as room to fall.
     """
     span, up, down, first, last_reach, last = levels.limits[unit]
-    parent, count, initial = nodes.parent, len(on), levels.initial[unit]
-    most_reach, most = np.full(count, span), np.full(count, span)
+    parent = nodes.parent
+    count = len(on)
+    initial = levels.initial[unit]
+    most_reach = np.full(count, span)
+    most = np.full(count, span)
     ranges = np.zeros((count, 3))
     for n in range(count):
         if not (on[parent[n]] if n else units.initially_on[unit]):
@@ -201,7 +230,8 @@ def fit_ranges(
             most_reach[parent[n]] = min(most_reach[parent[n]], last_reach)
             most[parent[n]] = last
         elif n == 0 and not np.isnan(initial):
-            most_reach[n], ranges[n, LOW] = min(initial + up, span), max(initial - down, 0.0)
+            most_reach[n] = min(initial + up, span)
+            ranges[n, LOW] = max(initial - down, 0.0)
     high = most.copy()
     for n in range(count - 1, -1, -1):
         if on[n]:

@@ -38,8 +38,11 @@ class Schedule:
     """
 
     def __init__(self, instance: Instance, on: Bools, net: Floats, output: Floats) -> None:
-        self._instance, self.on, self.net = instance, on.copy(order="C"), net.copy()
-        self.level, self.ranges = np.empty_like(net), np.zeros((0, 0, 3))
+        self._instance = instance
+        self.on = on.copy(order="C")
+        self.net = net.copy()
+        self.level = np.empty_like(net)
+        self.ranges = np.zeros((0, 0, 3))
         if len(instance.levels.units):
             self.ranges = np.zeros((*on.shape, 3))
             self.ranges[:, :, LOW + 1 :] = instance.levels.limits[:, :1]
@@ -48,7 +51,9 @@ class Schedule:
 
     def costs(self) -> Floats:
         """Return each node's cost, unweighted."""
-        nodes, units, levels = self._instance.nodes, self._instance.units, self._instance.levels
+        nodes = self._instance.nodes
+        units = self._instance.units
+        levels = self._instance.levels
         simple_cost = units.start_cost.copy()
         simple_cost[levels.units] = 0.0
         costs = self._dispatch() + starts(nodes, units, self.on) @ simple_cost
@@ -60,8 +65,11 @@ class Schedule:
 
     def improve_dispatch(self) -> None:
         """Give each storage plant in turn its best operation, and move the units' ranges."""
-        nodes, units, slacks = self._instance.nodes, self._instance.units, self._instance.slacks
-        count, curve = len(self.on), curve_workspace(units)
+        nodes = self._instance.nodes
+        units = self._instance.units
+        slacks = self._instance.slacks
+        count = len(self.on)
+        curve = curve_workspace(units)
         most = count * (len(curve) + 3) if len(self.net) else 0
         bids = Bids(np.empty(count + 1, dtype=np.int64), np.empty(most), np.empty(most))
         for plant, net, level in zip(self._instance.plants, self.net, self.level, strict=True):
@@ -99,13 +107,17 @@ class Schedule:
             self._instance = replace(true, slacks=slacks)
             self.improve_dispatch()
             self.improve_units()
-            lenient, self._instance, penalty = self.cost(), true, 2 * penalty
+            lenient = self.cost()
+            self._instance = true
+            penalty = 2 * penalty
             if math.isclose(lenient, self.cost()):
                 break
 
     def decisions(self) -> dict[str, Floats]:
         """Return each kind of decision, by node and, if there are several of it, by plant."""
-        nodes, units, slacks = self._instance.nodes, self._instance.units, self._instance.slacks
+        nodes = self._instance.nodes
+        units = self._instance.units
+        slacks = self._instance.slacks
         supplied = self._supplied()
         above = supplied[:, :RENEWABLE]
         spinning = np.maximum(self._reach() - above, 0)
@@ -129,8 +141,10 @@ class Schedule:
         } | {kind: np.where(mw > 1e-9, mw, 0.0) for kind, mw in rest.items()}
 
     def _improve_simple(self, unit: int, now: Floats) -> Floats:
-        nodes, units = self._instance.nodes, self._instance.units
-        work, best = commitment_workspace(len(self.on)), np.empty(len(self.on), dtype=bool)
+        nodes = self._instance.nodes
+        units = self._instance.units
+        work = commitment_workspace(len(self.on))
+        best = np.empty(len(self.on), dtype=bool)
         was_on = self.on[:, unit].copy()
         self.on[:, unit] = ~was_on
         flipped = self._dispatch()
@@ -141,10 +155,14 @@ class Schedule:
 
     def _improve_with_ramps(self, unit: int, now: Floats) -> Floats:
         """Its program only estimates the cost, so the answer is kept only if it is cheaper."""
-        nodes, units, levels = self._instance.nodes, self._instance.units, self._instance.levels
-        was_on, ranges = self.on[:, unit].copy(), self.ranges[:, unit].copy()
+        nodes = self._instance.nodes
+        units = self._instance.units
+        levels = self._instance.levels
+        was_on = self.on[:, unit].copy()
+        ranges = self.ranges[:, unit].copy()
         cost = nodes.weight @ (now + self._start_costs(unit))
-        program, curve = new_program(levels), curve_workspace(units)
+        program = new_program(levels)
+        curve = curve_workspace(units)
         self.on[:, unit] = False
         system = nodes, units, levels, self._instance.slacks
         fill_program(*system, unit, self.on, self.ranges, self._demand(), curve, program)
@@ -155,7 +173,8 @@ class Schedule:
         tried = self._dispatch()
         if nodes.weight @ (tried + self._start_costs(unit)) < cost - _INERTIA:
             return tried
-        self.on[:, unit], self.ranges[:, unit] = was_on, ranges
+        self.on[:, unit] = was_on
+        self.ranges[:, unit] = ranges
         return now
 
     def _fit_ranges(self, output: Floats, given_up: Floats) -> None:
@@ -163,12 +182,16 @@ class Schedule:
             self._fit_range(unit, output[:, unit].copy(), given_up)
 
     def _fit_range(self, unit: int, output: Floats, given_up: Floats) -> None:
-        nodes, units, levels = self._instance.nodes, self._instance.units, self._instance.levels
+        nodes = self._instance.nodes
+        units = self._instance.units
+        levels = self._instance.levels
         on = self.on[:, unit].copy()
         self.ranges[:, unit] = fit_ranges(nodes, units, levels, unit, on, output, given_up)
 
     def _start_costs(self, unit: int) -> Floats:
-        nodes, units, levels = self._instance.nodes, self._instance.units, self._instance.levels
+        nodes = self._instance.nodes
+        units = self._instance.units
+        levels = self._instance.levels
         return start_costs(nodes, units, levels, unit, self.on[:, unit].copy())
 
     def _reach(self) -> Floats:
@@ -187,8 +210,11 @@ class Schedule:
         return supplied
 
     def _dispatch(self, supplied: Floats | None = None) -> Floats:
-        nodes, units, slacks = self._instance.nodes, self._instance.units, self._instance.slacks
-        costs, record = np.empty(len(self.on)), np.empty((0, 0)) if supplied is None else supplied
+        nodes = self._instance.nodes
+        units = self._instance.units
+        slacks = self._instance.slacks
+        costs = np.empty(len(self.on))
+        record = np.empty((0, 0)) if supplied is None else supplied
         curve = curve_workspace(units)
         dispatch(nodes, units, slacks, self.on, self.ranges, self._demand(), curve, costs, record)
         return costs

@@ -29,11 +29,14 @@ _LATER = ((300, 900, 0.3), (300, 900, 0.45), (300, 900, 0.2))
 _WORTHWHILE = 0.02
 """After the opening, a round must close this share of the gap for another to follow."""
 
-_DIVE_STEP, _DIVE_FORGETTING, _DIVE_CALM = 2.0, 0.15, 0.7
+_DIVE_STEP = 2.0
+_DIVE_FORGETTING = 0.15
+_DIVE_CALM = 0.7
 _RAMP = 0.3
 """The share of a dive over which one unit's pull grows."""
 
-_WEAKEST_PULL, _STRONGEST_PULL = 0.004, 0.6
+_WEAKEST_PULL = 0.004
+_STRONGEST_PULL = 0.6
 """As shares of what the unit earns in an hour at full load and a usual price."""
 
 
@@ -41,18 +44,23 @@ class Search:
     """Finds a `schedule` with its `cost`, a lower `bound`, and the `prices` that prove it."""
 
     def __init__(self, instance: Instance, gap: float, time_limit: float | None) -> None:
-        self._instance, self._gap = instance, gap
+        self._instance = instance
+        self._gap = gap
         self._dual = PriceSearch(instance)
-        self.bound, self.cost, self.prices = -math.inf, math.inf, self._dual.prices.copy()
+        self.bound = -math.inf
+        self.cost = math.inf
+        self.prices = self._dual.prices.copy()
         self.seconds = {"bound": 0.0, "schedule": 0.0}
-        self._began, self._time_limit = clock(), time_limit or math.inf
+        self._began = clock()
+        self._time_limit = time_limit or math.inf
         self.schedule: Schedule
 
     def run(self) -> None:
         """Go on until the gap is proven, the time is up, or a round gains too little."""
         with progress("Lagrangian relaxation") as self._task:
             for number, (ascent, dive, threshold) in enumerate(chain(_OPENING, cycle(_LATER))):
-                before, began = self.cost - self.bound, clock()
+                before = self.cost - self.bound
+                began = clock()
                 self._ascend(ascent, 0.3 if number else 1.0, 0.03 / 3 ** min(number, 5))
                 ascended = clock()
                 if number == 0 or not self._is_done():
@@ -70,8 +78,11 @@ class Search:
 
         For a simple unit that is just `bound`. The work grows with the square of the nodes.
         """
-        nodes, units, levels = self._instance.nodes, self._instance.units, self._instance.levels
-        bounds, program = np.full(self.schedule.on.shape, self.bound), new_program(levels)
+        nodes = self._instance.nodes
+        units = self._instance.units
+        levels = self._instance.levels
+        bounds = np.full(self.schedule.on.shape, self.bound)
+        program = new_program(levels)
         for unit in levels.units.tolist():
             best = partial(best_trajectory, nodes, units, levels, unit, LOOSE, program)
             set_prices(units, levels, unit, self.prices, program)
@@ -92,10 +103,13 @@ class Search:
             tried = dual.prices.copy()
             value = dual.step(first_size * (last_size / first_size) ** done, 4 / (step + 4), done)
             if value > self.bound:
-                self.bound, self.prices = value, tried
+                self.bound = value
+                self.prices = tried
 
     def _dive(self, steps: int, threshold: float) -> Bools:
-        nodes, units, dual = self._instance.nodes, self._instance.units, self._dual
+        nodes = self._instance.nodes
+        units = self._instance.units
+        dual = self._dual
         rank = np.argsort(np.argsort(-units.max_mw, kind="stable"))
         begins = rank / max(len(rank) - 1, 1) * (1 - _RAMP)
         weakest = _WEAKEST_PULL * dual.price_scale * units.max_mw
@@ -105,8 +119,10 @@ class Search:
             growth = (_STRONGEST_PULL / _WEAKEST_PULL) ** np.minimum(grown, 1)
             dual.pull[:] = np.where(grown < 0, 0.0, weakest * growth)
             dual.step(_DIVE_STEP, _DIVE_FORGETTING, _DIVE_CALM)
-        on, levels = np.empty(self._instance.shape, dtype=bool), self._instance.levels
-        work, program = commitment_workspace(on.shape[1]), new_program(levels)
+        on = np.empty(self._instance.shape, dtype=bool)
+        levels = self._instance.levels
+        work = commitment_workspace(on.shape[1])
+        program = new_program(levels)
         free_starts = levels._replace(
             restart_cost=np.where(levels.restart_cost < np.inf, 0.0, np.inf),
             first_start_cost=np.where(levels.first_start_cost < np.inf, 0.0, np.inf),
@@ -134,7 +150,8 @@ class Search:
             schedule.improve_units()
             schedule.improve_dispatch()
             if (cost := schedule.cost()) < self.cost:
-                self.schedule, self.cost = schedule, cost
+                self.schedule = schedule
+                self.cost = cost
                 if profit := abs(self._instance.revenue - cost):
                     self._task.note = f"gap {max(cost - self.bound, 0) / profit:.3%}"
             if (on == schedule.on.T).all() or self._is_done():

@@ -69,7 +69,8 @@ def operate(
             water -= used * rate
             if used < bids.mw[bid]:
                 break
-        net[n], level[n] = min(power, plant.turbine_mw), max(min(water, plant.capacity), 0.0)
+        net[n] = min(power, plant.turbine_mw)
+        level[n] = max(min(water, plant.capacity), 0.0)
 
 
 @kernel
@@ -78,15 +79,18 @@ def _value_water(nodes: Nodes, plant: Plant, bids: Bids, work: Workspace) -> Non
     depth = end = 0
     for n in range(len(nodes.parent) - 1, -1, -1):
         if nodes.children[n] == 0:
-            stack[depth], floors[depth] = end, plant.final
+            stack[depth] = end
+            floors[depth] = plant.final
             depth += 1
         for _ in range(nodes.children[n] - 1):
             depth -= 1
             end = _add_curves(work, depth, end)
-        begin, floor = stack[depth - 1], floors[depth - 1]
+        begin = stack[depth - 1]
+        floor = floors[depth - 1]
 
         # Merge from the back, in place. `below` is the water in the pieces not yet moved.
-        last, power = bids.first[n], -plant.pump_mw
+        last = bids.first[n]
+        power = -plant.pump_mw
         while last < bids.first[n + 1] and bids.price[last] > 0:
             power += bids.mw[last]
             last += 1
@@ -101,21 +105,26 @@ def _value_water(nodes: Nodes, plant: Plant, bids: Bids, work: Workspace) -> Non
             power -= bids.mw[bid]
             value = nodes.weight[n] * bids.price[bid] / rate
             while source >= begin and worth[source] < value:
-                worth[target], length[target] = worth[source], length[source]
+                worth[target] = worth[source]
+                length[target] = length[source]
                 below -= length[source]
-                source, target = source - 1, target - 1
+                source = source - 1
+                target = target - 1
             threshold[bid] = floor + max(below, 0.0)
-            worth[target], length[target] = value, bids.mw[bid] * rate
+            worth[target] = value
+            length[target] = bids.mw[bid] * rate
             target -= 1
 
         # Shift to the level before this node, and cut the curve to the reservoir.
         position = floor - plant.inflow[n] - plant.efficiency * plant.pump_mw
-        floors[depth - 1], target = max(position, 0.0), begin
+        floors[depth - 1] = max(position, 0.0)
+        target = begin
         for piece in range(begin, end):
             inside = min(position + length[piece], plant.capacity) - max(position, 0.0)
             position += length[piece]
             if inside > _DUST:
-                worth[target], length[target] = worth[piece], inside
+                worth[target] = worth[piece]
+                length[target] = inside
                 target += 1
         end = target
 
@@ -124,7 +133,10 @@ def _value_water(nodes: Nodes, plant: Plant, bids: Bids, work: Workspace) -> Non
 def _add_curves(work: Workspace, top: int, end: int) -> int:
     """Replace the stack's top two curves by their sum, and return where that ends."""
     worth, length, stack, floors, _ = work
-    a, a_end, b, target = stack[top - 1], stack[top], stack[top], end
+    a = stack[top - 1]
+    a_end = stack[top]
+    b = stack[top]
+    target = end
     position = max(floors[top - 1], floors[top])
     a_from, b_from = floors[top - 1], floors[top]
     while a < a_end or b < end:
@@ -134,13 +146,17 @@ def _add_curves(work: Workspace, top: int, end: int) -> int:
         if reach > position + _DUST:
             worth[target] = (worth[a] if a < a_end else 0.0) + (worth[b] if b < end else 0.0)
             length[target] = reach - position
-            position, target = reach, target + 1
+            position = reach
+            target = target + 1
         if a_to <= b_to:
-            a, a_from = a + 1, a_to
+            a = a + 1
+            a_from = a_to
         else:
-            b, b_from = b + 1, b_to
+            b = b + 1
+            b_from = b_to
     begin = stack[top - 1]
     for piece in range(target - end):
-        worth[begin + piece], length[begin + piece] = worth[end + piece], length[end + piece]
+        worth[begin + piece] = worth[end + piece]
+        length[begin + piece] = length[end + piece]
     floors[top - 1] = max(floors[top - 1], floors[top])
     return int(begin + target - end)

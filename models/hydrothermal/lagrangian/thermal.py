@@ -28,16 +28,22 @@ def commit(
 
     Being on costs ``running[n]`` more than being off, and a start `starting`; both unweighted.
     """
-    parent, weight, count = nodes.parent, nodes.weight, len(running)
+    parent = nodes.parent
+    weight = nodes.weight
+    count = len(running)
     up_to, down_to = units.ancestors[units.up_row[unit]], units.ancestors[units.down_row[unit]]
     work[:] = 0.0
     for n in range(count - 1, -1, -1):
         own = weight[n] * running[n]
         subtree = work[n, _SUBTREE] + own
-        stay_on, stop = own + work[n, _IF_ON], work[n, _AFTER_STOP]
-        stay_off, start = work[n, _IF_OFF], weight[n] * starting + subtree + work[n, _AFTER_START]
-        if_on, if_off = min(stay_on, stop), min(stay_off, start)
-        work[n, _IF_ON], work[n, _IF_OFF] = stay_on <= stop, start < stay_off
+        stay_on = own + work[n, _IF_ON]
+        stop = work[n, _AFTER_STOP]
+        stay_off = work[n, _IF_OFF]
+        start = weight[n] * starting + subtree + work[n, _AFTER_START]
+        if_on = min(stay_on, stop)
+        if_off = min(stay_off, start)
+        work[n, _IF_ON] = stay_on <= stop
+        work[n, _IF_OFF] = start < stay_off
         above = parent[n]  # The root's is the spare last row.
         work[above, _SUBTREE] += subtree
         work[above, _IF_ON] += if_on
@@ -45,20 +51,27 @@ def commit(
         work[up_to[n], _AFTER_START] += if_on - subtree
         work[down_to[n], _AFTER_STOP] += if_off
 
-    total, min_up, min_down = 0.0, units.min_up[unit], units.min_down[unit]
-    state, held = units.initially_on[unit], units.locked_hours[unit]
+    total = 0.0
+    min_up = units.min_up[unit]
+    min_down = units.min_down[unit]
+    state = units.initially_on[unit]
+    held = units.locked_hours[unit]
     for n in range(count):
         if parent[n] != n - 1:
-            state, held = on[parent[n]], int(work[parent[n], _HELD])
+            state = on[parent[n]]
+            held = int(work[parent[n], _HELD])
         if held > 0:
             held -= 1
         elif state:
             if work[n, _IF_ON] == 0:
-                state, held = False, min_down - 1
+                state = False
+                held = min_down - 1
         elif work[n, _IF_OFF] != 0:
-            state, held = True, min_up - 1
+            state = True
+            held = min_up - 1
             total += weight[n] * starting
-        on[n], work[n, _HELD] = state, held
+        on[n] = state
+        work[n, _HELD] = held
         if state:
             total += weight[n] * running[n]
     return total
@@ -69,13 +82,16 @@ def best_output(
     units: Units, unit: int, energy: Floats, reserve: Floats, running: Floats, output: Floats
 ) -> None:
     """Fill `output` with what earns most if on, and `running` with its cost less its earnings."""
-    fuel, low, high = units.fuels[units.fuel_row[unit]], units.min_mw[unit], units.max_mw[unit]
+    fuel = units.fuels[units.fuel_row[unit]]
+    low = units.min_mw[unit]
+    high = units.max_mw[unit]
     base = units.cost_at_minimum[unit]
     for n in range(len(output)):
         running[n] = fuel[n] * base - energy[n] * low - reserve[n] * (high - low)
         output[n] = low
     for k in range(units.first_slice[unit], units.first_slice[unit + 1]):
-        cost, width = units.slice_cost[k], units.slice_mw[k]
+        cost = units.slice_cost[k]
+        width = units.slice_mw[k]
         for n in range(len(output)):
             loss = fuel[n] * cost - energy[n] + reserve[n]
             used = width if loss < 0 else 0.0

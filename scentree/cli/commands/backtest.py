@@ -74,7 +74,8 @@ def backtest(
         "regret": (result.regret.mean, result.regret.interval),
     }
     for other in others:
-        difference, table["against"] = result.compare(other), other.objectives
+        difference = result.compare(other)
+        table["against"] = other.objectives
         means["against"] = other.mean, other.interval
         means["difference"] = difference.mean, difference.interval
     with replaced_together():

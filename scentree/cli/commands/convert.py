@@ -115,7 +115,8 @@ def convert(
             problem, scenarios = st.read_smps(source, stoch=stoch, **_given(smps))
         else:
             _refuse(set(_given(smps)), "a source other than SMPS")
-            problem, scenarios = None, _read(source, reading)
+            problem = None
+            scenarios = _read(source, reading)
         written = [target]
         if kind in _WITH_A_MODEL:
             written = _export(problem, scenarios, target, kind, exporting)
@@ -124,7 +125,8 @@ def convert(
         else:
             st.write_tree(scenarios, target, format=kind)
     if isinstance(scenarios, st.Fan) and kind not in (*_WITH_A_MODEL, "json"):
-        text, data = described(scenarios), facts(scenarios)
+        text = described(scenarios)
+        data = facts(scenarios)
     else:
         tree = index_tree(scenarios)
         data = {"nodes": len(tree), "scenarios": len(tree.leaves), "simulated": tree.simulated}
@@ -196,7 +198,8 @@ def _export(
         problem = None if (given.variables or given.cost) and not given.model else problem
         st.write_pysp(tree, folder, problem=problem, variables=given.variables, cost=given.cost)
         return [folder]
-    minimise, written = bool(given.minimise), [target]
+    minimise = bool(given.minimise)
+    written = [target]
     if kind == "smps":
         written = st.write_smps(problem, tree, target, minimise=minimise)
     else:

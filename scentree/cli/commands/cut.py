@@ -32,10 +32,8 @@ def cut(
     as_json: common.Json = False,
 ) -> None:
     """Cut a history into a fan of weeks or years."""
-    in_months, in_years = (
-        common.whole_numbers("--months", months),
-        common.whole_numbers("--years", years),
-    )
+    in_months = common.whole_numbers("--months", months)
+    in_years = common.whole_numbers("--years", years)
     # Left to its defaults, `cut_paths` suits them to the history's step.
     given: dict[str, Any] = {
         name: value

@@ -80,7 +80,8 @@ def solve(
                     graph: TreeLike = st.read_smps(tree, stoch=solving.config)[1]
                 elif isinstance(graph := reading.read_either(tree), st.Fan):
                     remark_on_root(graph)
-                indexed, problem = index_tree(graph), solving.problem()
+                indexed = index_tree(graph)
+                problem = solving.problem()
                 if is_first:
                     make_folder(out)
             solution = problem.solve(graph, **options)

@@ -26,7 +26,8 @@ class Writes:
     """
 
     def __init__(self, *patterns: str, updates: str | None = None) -> None:
-        self.patterns, self.updates = patterns, updates
+        self.patterns = patterns
+        self.updates = updates
 
     def note(self, place: Path) -> None:
         """Note the files at `place` that would be replaced."""

@@ -41,7 +41,8 @@ class WorkerFlags:
 
             from ...parallel.local_workers import LocalWorkers
 
-            jobs, cores = whole_number("--jobs", self.jobs, 1), loky.cpu_count()
+            jobs = whole_number("--jobs", self.jobs, 1)
+            cores = loky.cpu_count()
             if jobs > cores:
                 say(f"note: this machine offers {counted(cores, 'core')}, so --jobs is {cores}")
             with LocalWorkers(min(jobs, cores)) as workers:

@@ -24,7 +24,8 @@ class Engine(_PH):  # type: ignore[misc]
     """`steer(engine)` runs on every rank before each round of solves, and returns True to stop."""
 
     def __init__(self, paths: PathModels, settings: Settings, steer: Any, ranks: Any) -> None:
-        self.paths, self.settings = paths, settings
+        self.paths = paths
+        self.settings = settings
         self._own_communicators: list[Any] = []
         self._error: Exception | None = None
         self._longest = 0.0
@@ -55,7 +56,8 @@ class Engine(_PH):  # type: ignore[misc]
         A path that is all but unbounded can hold a solver for ever, and one solve need not be
         exact. With `insist`, a solver that has found nothing by then gets its usual time.
         """
-        settings, patience = replace(self.settings, **changes), 5 + 20 * self._longest
+        settings = replace(self.settings, **changes)
+        patience = 5 + 20 * self._longest
         can_stop = self._PHIter and family_of(settings.solver).seconds
         if can_stop and patience < (settings.time_limit or np.inf):
             try:
@@ -74,7 +76,8 @@ class Engine(_PH):  # type: ignore[misc]
                 if not self._PHIter:
                     self._longest = max(self._longest, answer.seconds["solve"])
                 data.solution_available = True
-                data.inner_bound, data.outer_bound = answer.objective, answer.bound
+                data.inner_bound = answer.objective
+                data.outer_bound = answer.bound
             except UnboundedError:
                 leaf = self.paths.tree.labels[self.paths.paths[self.paths.number_of[name], -1]]
                 self._error = SolveError(
@@ -95,7 +98,8 @@ class Engine(_PH):  # type: ignore[misc]
 
     def lagrangian_bound(self) -> float:
         """Return the mean of the paths' bounds under the weights W, which sum to 0 at a node."""
-        total, sign = 0.0, 1 if self.is_minimizing else -1
+        total = 0.0
+        sign = 1 if self.is_minimizing else -1
         self._disable_prox()
         with together(self.mpicomm):
             for model in self.local_scenarios.values():
@@ -150,11 +154,9 @@ class Engine(_PH):  # type: ignore[misc]
         }
 
     def _read_later(self, name: str) -> Iterator[tuple[int, int]]:
-        model, places, periods = (
-            self.local_scenarios[name],
-            self._places(name),
-            self.paths.tree.periods,
-        )
+        model = self.local_scenarios[name]
+        places = self._places(name)
+        periods = self.paths.tree.periods
         for stage in self.paths.stages[1:]:
             for period in stage:
                 rows = model.node[period].component_data_objects(pyo.Constraint, active=True)
@@ -175,7 +177,8 @@ class Engine(_PH):  # type: ignore[misc]
         for names, rank in zip(self.paths.node_names, self._scenario_slices, strict=True):
             for node in names[:-1]:
                 spans[node] = spans.get(node, (rank, rank))[0], rank
-        made, rank = {}, self.cylinder_rank
+        made = {}
+        rank = self.cylinder_rank
         for first, last in sorted(set(spans.values())):
             made[first, last] = self.mpicomm.Split(first <= rank <= last, rank)
         self._own_communicators = list(made.values())

@@ -78,13 +78,17 @@ class _Search:
                 raise InputError(
                     f'method="hedging" cannot take {name}=True; use method="extensive"'
                 )
-        self._sense, self._tree, self._task = sense, tree, task
+        self._sense = sense
+        self._tree = tree
+        self._task = task
         self._sign = 1 if sense == "min" else -1
         # Both as costs, whatever the sense.
-        self._cost, self._bound = math.inf, -math.inf
+        self._cost = math.inf
+        self._bound = -math.inf
         self._claimed = self._settings.bound and self._sign * self._settings.bound
         self._plan: Plan = {}
-        self._idle, self._began = 0, time.perf_counter()
+        self._idle = 0
+        self._began = time.perf_counter()
 
     def path_settings(self, ranks: int) -> Settings:
         """The paths' own gaps add to the whole one, so they must be smaller."""
@@ -100,7 +104,8 @@ class _Search:
         with relaxed([x for x in variables if self._settings.relax and x.is_integer()]):
             engine.PH_Prep(attach_prox=False)
             self._bound = max(self._bound, self._sign * float(engine.Iter0()))
-            self._penalty, self._planner = Penalty(engine, self._rho), Planner(engine)
+            self._penalty = Penalty(engine, self._rho)
+            self._planner = Planner(engine)
             engine.iterk_loop()
         seconds = {"build": built - self._began, "solve": time.perf_counter() - built}
         objective = self._sign * self._cost
@@ -150,7 +155,8 @@ class _Search:
             cost = self._sign * objective_value(engine.paths.risk, self._sense, self._tree, own)
         cost = engine.mpicomm.bcast(cost)  # Ranks that differed by a rounding error would part.
         if cost < self._cost:
-            self._cost, self._plan = cost, plan
+            self._cost = cost
+            self._plan = plan
         self._idle = 0 if self._cost - self._bound < 0.99 * before else self._idle + 1
 
     def _size(self, nodes: list[Any]) -> dict[str, int]:
@@ -174,7 +180,8 @@ def _check_ranks(ranks: Any, tree: IndexedTree) -> None:
 @contextmanager
 def _silenced(timer: Any) -> Iterator[None]:
     """mpi-sppy prints its steps through one timer."""
-    stream, timer.ostream = timer.ostream, None
+    stream = timer.ostream
+    timer.ostream = None
     try:
         yield
     finally:

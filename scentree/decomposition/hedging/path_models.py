@@ -52,10 +52,13 @@ class PathModels:
 
     def __init__(self, build: Build, risk: RiskMeasure | None, tree: IndexedTree) -> None:
         _check(risk, tree)
-        self._build, self.risk, self.tree = build, risk, tree
+        self._build = build
+        self.risk = risk
+        self.tree = tree
         paths = tree.paths()
         self.paths = paths[np.lexsort(paths.T[::-1])]
-        periods, widths = paths.shape[1], np.bincount(tree.periods)
+        periods = paths.shape[1]
+        widths = np.bincount(tree.periods)
         forks = (1 + np.flatnonzero(np.diff(widths))).tolist() or [periods]
         if len(forks) > _MOST_STAGES:
             raise InputError(
@@ -79,7 +82,8 @@ class PathModels:
         model = self.neutral_model(path.tolist())
         total = pyo.quicksum(model.node_objective.values())
         if risk := self.risk:
-            sign, model.risk = int(model.objective.sense), pyo.Block()
+            sign = int(model.objective.sense)
+            model.risk = pyo.Block()
             total = sign * risk.measure(model.risk, [sign * total], [1.0])
         model.objective.expr = total
         model.tree = replace(model.tree, probabilities=np.ones(len(path)))
@@ -89,7 +93,8 @@ class PathModels:
 
     def neutral_model(self, nodes: list[int]) -> Any:
         """Return the extensive form, without risk, on ascending `nodes` that make a subtree."""
-        tree, place = self.tree, {node: k for k, node in enumerate(nodes)}
+        tree = self.tree
+        place = {node: k for k, node in enumerate(nodes)}
         part = replace(
             tree,
             labels=[tree.labels[node] for node in nodes],
@@ -107,7 +112,8 @@ class PathModels:
         for path in self.paths.tolist():
             names = ["ROOT"]
             for stage in self.stages[1:]:
-                parent, node = names[-1], path[stage.start] if stage else -1
+                parent = names[-1]
+                node = path[stage.start] if stage else -1
                 if (parent, node) not in named:
                     named[parent, node] = f"{parent}_{children[parent]}"
                     children[parent] += 1
@@ -117,7 +123,9 @@ class PathModels:
 
     def _node_list(self, model: Any, scenario: int) -> list[Any]:
         new_node = mpisppy_module("scenario_tree").ScenarioNode
-        names, nodes, before = self.node_names[scenario], [], 1.0
+        names = self.node_names[scenario]
+        nodes = []
+        before = 1.0
         # mpi-sppy divides by the number of shared variables, so there is always this one.
         model.anchor = pyo.Var(bounds=(0, 0))
         model.anchor.fix(0)

@@ -16,7 +16,9 @@ _KNOTS = np.r_[0, 2.0 ** np.arange(-16, 4)]
 
 _WIDTHS = [*np.diff(_KNOTS).tolist(), None]
 _SLOPES = [*((_KNOTS[1:] + _KNOTS[:-1]) / 2).tolist(), 100 * float(_KNOTS[-1])]
-_IMBALANCE, _STEP, _WINDOW = 3.0, 2.0, 5
+_IMBALANCE = 3.0
+_STEP = 2.0
+_WINDOW = 5
 _WIDEST = 1e3
 """ρ stays within this factor of where it began."""
 
@@ -25,7 +27,8 @@ class Penalty:
     """Sets ρ from the paths solved alone, then balances it; a `fixed` ρ is left as it is."""
 
     def __init__(self, engine: Any, fixed: float | None) -> None:
-        self._engine, self._fixed = engine, fixed
+        self._engine = engine
+        self._fixed = fixed
         self._cells = [
             (model._mpisppy_probability, variable, model._mpisppy_model, index)
             for model in engine.local_scenarios.values()
@@ -36,7 +39,8 @@ class Penalty:
         self._means = self._read()[1]
         spreads, worth = self._scales()
         self._first = worth / spreads**2 if fixed is None else np.full(len(spreads), fixed)
-        self._finest, self._level = _KNOTS[1] * spreads, 1.0
+        self._finest = _KNOTS[1] * spreads
+        self._level = 1.0
         self._residuals: list[Any] = []
         self._write()
         remaining = iter(spreads.tolist())
@@ -99,12 +103,15 @@ class Penalty:
 
 def _chords(model: Any, spreads: dict[Any, float]) -> Any:
     """Add the block ``model.penalty``, and return its term of an objective that is minimised."""
-    terms, block = model._mpisppy_model, pyo.Block(concrete=True)
+    terms = model._mpisppy_model
+    block = pyo.Block(concrete=True)
     model.penalty = block
-    block.step, block.distance = pyo.VarList(), pyo.ConstraintList()
+    block.step = pyo.VarList()
+    block.distance = pyo.ConstraintList()
     parts = []
     for index, variable in model._mpisppy_data.nonant_indices.items():
-        mean, spread = terms.xbars[index], spreads[index]
+        mean = terms.xbars[index]
+        spread = spreads[index]
         if variable.is_binary():
             parts.append(terms.rho[index] / 2 * ((1 - 2 * mean) * variable + mean**2))
         elif not variable.fixed:

@@ -40,7 +40,8 @@ class Planner:
     """Makes plans. It remembers the paths that were in trouble, as they will be again."""
 
     def __init__(self, engine: Any) -> None:
-        self._engine, self._paths = engine, engine.paths.paths
+        self._engine = engine
+        self._paths = engine.paths.paths
         self._local = {engine.paths.number_of[k]: m for k, m in engine.local_scenarios.items()}
         self._through = np.bincount(self._paths.ravel())
         self._troubled: set[int] = set()
@@ -90,12 +91,14 @@ class Planner:
 
     def _follow(self, scenario: int, plan: Plan) -> Plan | None:
         """Return the path's best decisions at its open nodes, or None if it has none."""
-        model, path = self._local[scenario], self._paths[scenario].tolist()
+        model = self._local[scenario]
+        path = self._paths[scenario].tolist()
         given: list[Any] = []
         rows: list[Any] = []
         for node, block in zip(path, model.node.values(), strict=True):
             if node in plan:
-                variables, values = variables_of(block), list(plan[node].values.values())
+                variables = variables_of(block)
+                values = list(plan[node].values.values())
                 if not all(map(_allows, variables, values)):
                     return None
                 load(variables, values)
@@ -125,7 +128,8 @@ class Planner:
         return {k: x for part in self._engine.mpicomm.allgather(wishes) for k, x in part.items()}
 
     def _joint_plan(self, wishes: dict[tuple[int, str], float]) -> Plan:
-        engine, plan = self._engine, {}
+        engine = self._engine
+        plan = {}
         with together(engine.mpicomm):
             if engine.cylinder_rank == 0:
                 nodes = np.unique(self._paths[list(self._troubled)]).tolist()

@@ -197,7 +197,8 @@ def _joined_components(parts: list[Draft]) -> list[str]:
     stated = [name for part in parts for name in part.components or ()]
     names: list[str] = []
     for part in parts:
-        stem, own = Path(part.source).stem, part.components or ()
+        stem = Path(part.source).stem
+        own = part.components or ()
         if own and all(stated.count(name) == 1 and name != "value" for name in own):
             names += own
         elif (width := part.values.shape[2]) == 1:
@@ -208,7 +209,8 @@ def _joined_components(parts: list[Draft]) -> list[str]:
 
 
 def _complete_scenarios(draft: Draft) -> Draft:
-    source, names = draft.source, np.array(draft.labels, dtype=object)
+    source = draft.source
+    names = np.array(draft.labels, dtype=object)
     complete = ~np.isnan(draft.values).any(axis=(1, 2))
     if not complete.any():
         raise InputError(f"{source}: every scenario lacks a value or a period; fill them in")

@@ -81,7 +81,8 @@ def parse_long(table: Table, roles: dict[str, int], keys: Mapping[str, str]) -> 
         components = [f"{x}_{name}" if several else x for x in kind_names for name in numeric]
     values = values.reshape(len(names), len(periods), -1)
     if shares is None and (spare := summaries(names, values[:, :, 0], table.source)):
-        values, names = np.delete(values, spare, 0), np.delete(np.array(names, "O"), spare).tolist()
+        values = np.delete(values, spare, 0)
+        names = np.delete(np.array(names, "O"), spare).tolist()
     return Draft(
         table.source,
         values,
@@ -110,9 +111,12 @@ def _in_one_spelling(codes: Ints, names: Row, source: str) -> tuple[Ints, Row]:
 
 def _without_totals(table: Table, scenario: int, period: int) -> Table:
     """Leave out last rows that are alone in their scenario, and in their period or by name."""
-    names, periods, end = table.columns[scenario], table.columns[period], len(table.lines)
+    names = table.columns[scenario]
+    periods = table.columns[period]
+    end = len(table.lines)
     while end > max(len(names) - 10, 2) and names[0] in names[1:]:
-        name, label = names[end - 1], periods[end - 1]
+        name = names[end - 1]
+        label = periods[end - 1]
         shared = label and periods.index(label) < end - 1
         if names.count(name) > 1 or (shared and not is_summary(name)):
             break
@@ -129,7 +133,8 @@ def _is_time(table: Table, column: int) -> bool:
 
 def _numbers_rows(table: Table, column: int) -> bool:
     """Return whether the column is an index, as pandas and R save it in front of a table."""
-    name, cells = table.header[column], table.columns[column]
+    name = table.header[column]
+    cells = table.columns[column]
     if not name or re.fullmatch(r"Unnamed: ?\d+(?:\.\d+)?|\.\.\.\d+", name):
         return all(map(str.isdigit, cells))
     if words(name) not in ("index", "level 0", "id", "row", "no", "nr"):

@@ -36,7 +36,8 @@ def parse_array(content: Content) -> Floats:
 
 def parse_array_fan(content: Content, layout: str | None) -> Draft:
     """Return an array of scenarios by periods, or the other way round in the layout "columns"."""
-    stream, source = io.BytesIO(content.data), content.source
+    stream = io.BytesIO(content.data)
+    source = content.source
     values = _numbers(stream, content)
     if values.ndim not in (2, 3) or not values.size or layout == "long":
         raise InputError(

@@ -72,7 +72,8 @@ def period_order(labels: Table) -> tuple[Ints, Sequence[object] | None]:
     Times are sorted. Numbers are only turned round if they fall throughout, since they may start
     again: a water year has the months 10, ..., 9. Names of months in no such order are sorted.
     """
-    order, keys = np.arange(len(labels.lines)), _sort_keys(labels, 0)
+    order = np.arange(len(labels.lines))
+    keys = _sort_keys(labels, 0)
     if keys is not None and _are_months(labels.columns[0]):
         steps = np.diff(keys) % 12
         if (steps == 1).all() or (steps == 11).all():

@@ -88,7 +88,8 @@ def read_stated(given: object, dialect: Dialect, encoding: str | None) -> Stated
     names = None
     if hasattr(given, "items"):
         pairs = dict(given.items())
-        names, given = [str(name) for name in pairs], list(pairs.values())
+        names = [str(name) for name in pairs]
+        given = list(pairs.values())
     try:
         return Stated("probabilities", np.array(given, dtype=np.float64).ravel(), names)
     except (TypeError, ValueError) as error:
@@ -133,7 +134,8 @@ def _find_head(rows: list[Row]) -> Head | None:
 def _in_table(table: Table) -> Stated:
     if not any(table.header) and not table.columns[0][0]:
         table = table.below_first_row()
-    source, width = table.source, len(table.header)
+    source = table.source
+    width = len(table.header)
     named = [k for k, name in enumerate(table.header) if may_be_probability(name)]
     label = role_columns(table.header, {}).get("scenario")
     first = table.columns[0]

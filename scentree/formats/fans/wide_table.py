@@ -59,7 +59,8 @@ def split_header(header: Row, wanted: Sequence[str], blocks: int, source: str) -
     if name_periods(header) or name_times(header) or name_scenarios(header):
         return None
     for split in _grids(header):
-        names, labels = list(split.components), split.labels
+        names = list(split.components)
+        labels = split.labels
         if any(_holds(x, name) for x in names for name in wanted):
             return split
         in_series = name_periods(labels) or all(re.search(r"\d", x) for x in labels)
@@ -145,15 +146,18 @@ def parse_wide(table: Table, roles: dict[str, int], hints: Hints) -> Draft:
         beside = [""] * len(block) if label is None else table.columns[label]
         if spare := summaries(beside, block, table.source):
             rows = np.delete(np.arange(len(block)), spare).tolist()
-            table, block = table.with_rows(rows), block[rows]
+            table = table.with_rows(rows)
+            block = block[rows]
     if hints.scenarios != len(columns) and share_row is None:
         spare = summaries([table.header[k] for k in columns], block.T, table.source)
-        columns, block = np.delete(columns, spare).tolist(), np.delete(block, spare, axis=1)
+        columns = np.delete(columns, spare).tolist()
+        block = np.delete(block, spare, axis=1)
     split = _named_components(table, columns, hints, by_column)
     blocks = len(split.components) if split else hints.blocks or 1
     if split:
         places = [k for own in split.components.values() for k in own]
-        columns, block = [columns[k] for k in places], block[:, places]
+        columns = [columns[k] for k in places]
+        block = block[:, places]
     if not columns or len(columns) % blocks:
         raise InputError(
             f"{table.source} has {counted(len(columns), 'column')} of values, which do not make "
@@ -261,7 +265,8 @@ def _label_columns(
     table: Table, roles: dict[str, int], shares: int | None, asked: bool | None
 ) -> list[int]:
     """Return the columns that name the rows or remark on them."""
-    header, first = table.header, table.columns[0]
+    header = table.header
+    first = table.columns[0]
     labels = [
         k
         for k, cells in enumerate(table.columns)

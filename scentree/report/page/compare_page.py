@@ -23,7 +23,8 @@ from ..figures import amounts, comparison_cells, subject_of
 from .pictures import drawn
 from .writing import charts_of, write_page
 
-_MOST_PATHS, _MOST_STORES = 5, 4
+_MOST_PATHS = 5
+_MOST_STORES = 4
 _STORAGE = re.compile("stor|level|volume|stock", re.IGNORECASE)
 
 
@@ -36,7 +37,8 @@ def write_comparison(
     record: Mapping[str, str],
 ) -> None:
     """Write ``compare.png`` and ``report.html``."""
-    first, height = next(iter(results.values())), 1.3 + 0.45 * len(table)
+    first = next(iter(results.values()))
+    height = 1.3 + 0.45 * len(table)
     totals = pd.DataFrame({name: x.objectives for name, x in results.items()}, first.fan.names)
     totals[FORESIGHT] = first.foresight
     figure = Figure(figsize=(7.5, height), layout="constrained")
@@ -95,7 +97,8 @@ def _draw_totals(totals: pd.DataFrame, ax: Axes) -> None:
 
 def _storage(problem: Problem, results: Mapping[str, Backtest]) -> tuple[str, dict[str, Any]]:
     """Return the model's chart of storage, or its first: by line and plan, a row for each path."""
-    title, stores = "", dict[str, dict[str, list[Floats]]]()
+    title = ""
+    stores = dict[str, dict[str, list[Floats]]]()
     for plan, result in results.items():
         fan = result.fan
         for name, path in zip(fan.names, fan.values, strict=True):

@@ -16,7 +16,8 @@ from ..canvas import MAIN, tidy
 from ..path_plots import plot_fan, plot_tree
 from ..sweep_plot import kinds_of, plot_sweep
 
-_WIDTH, _DPI = 5.6, 160
+_WIDTH = 5.6
+_DPI = 160
 _MOST_PANELS = 4
 
 

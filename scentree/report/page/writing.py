@@ -58,7 +58,8 @@ def charts_of(problem: Problem, tree: IndexedTree, decisions: pd.DataFrame) -> l
 
 
 def _goal(problem: Problem) -> str:
-    risk, better = problem.risk, "more" if problem.sense == "max" else "less"
+    risk = problem.risk
+    better = "more" if problem.sense == "max" else "less"
     measure = (
         f"{risk}, node by node"
         if risk and risk.nested
