@@ -53,7 +53,7 @@ from .studies.information import ValueOfInformation as ValueOfInformation
 from .studies.information import value_of_information as value_of_information
 from .studies.optimality_gap import OptimalityGap as OptimalityGap
 from .studies.optimality_gap import estimate_gap as estimate_gap
-from .studies.training import train as train
+from .training.train import train as train
 from .trees.building import build_tree as build_tree
 from .trees.distances import kantorovich as kantorovich
 from .trees.distances import nested_distance as nested_distance

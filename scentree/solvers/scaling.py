@@ -13,13 +13,19 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from ..core.arrays import Bools, Floats
-from .matrix_form import MatrixForm, entry_rows
+from .matrix_form import INFINITE, MatrixForm, entry_rows
 from .solution import Answer
 
 # What each kind of number weighs in the fit, beside a continuous variable's coefficient. A limit
 # that rules out 0 tells a size; any other, like a big M, is only a ceiling and may be far off.
 _NEED, _CEILING, _COST, _FIXED = 0.4, 0.15, 0.3, 0.02
 _ROUNDS = 5
+
+_LOOSE = 1e4
+"""A ceiling so many times the model's smaller limits says nothing of a variable's size."""
+
+_NOISE = 1e-12
+"""A limit under this may be a rounding error of the data."""
 
 
 def is_well_scaled(form: MatrixForm) -> bool:
@@ -35,7 +41,7 @@ def is_well_scaled(form: MatrixForm) -> bool:
     largest = costs.max(initial=0)
     return (
         _within(np.abs(form.matrix.data), 1e-3, 1e5)
-        and _within(limits[(limits > 0) & (limits < np.inf)], 1e-4, 1e7)
+        and _within(limits[(limits > 0) & (limits < INFINITE)], 1e-4, 1e7)
         and _within(costs, max(1e-7 * largest, 1e-5 * min(largest, 1)) * chances.min(), 1e8)
     )
 
@@ -126,7 +132,7 @@ def column_sizes(form: MatrixForm, ceilings: bool = False) -> Floats:
     def vote(first: Any, second: Any, ratio: Any, weight: Any) -> None:
         """The unit `first` should be `ratio` times the unit `second`."""
         table = np.array(np.broadcast_arrays(first, second, np.abs(ratio), weight))
-        votes.append(table[:, (table[2] > 0) & (table[2] < np.inf)])
+        votes.append(table[:, (table[2] > 0) & (table[2] < INFINITE)])
 
     entries = form.matrix.indices
     weights = np.where(form.integer[entries], _CEILING, 1.0)
@@ -148,6 +154,38 @@ def column_sizes(form: MatrixForm, ceilings: bool = False) -> Floats:
         reach = np.maximum(-form.lower, form.upper)
         sizes = np.where((squares != 0) & (reach > 0), np.minimum(sizes, reach), sizes)
     return np.where(form.integer, 1.0, sizes)
+
+
+def without_loose_ceilings(form: MatrixForm, sizes: Floats) -> MatrixForm:
+    """Return `form` without the ceilings that dwarf its other limits, given the columns' sizes.
+
+    A modeller who writes 1e9 for "no limit" writes it everywhere, and would win any vote. So each
+    distinct number counts once, and the lower quartile of them is the yardstick. If no ceiling
+    is loose, the result is `form` itself.
+    """
+    terms = np.abs(form.matrix.data) * sizes[form.matrix.indices]
+    rows = row_units(largest_terms(form.matrix, terms, form.integer))
+    limits = np.abs(np.concatenate((form.lower, form.upper, form.row_lower, form.row_upper)))
+    relative = limits / np.concatenate((sizes, sizes, rows, rows))
+    continuous = np.concatenate((~form.integer, ~form.integer, np.ones(2 * len(rows), dtype=bool)))
+    telling = continuous & (limits > _NOISE) & (limits < INFINITE)
+    if not telling.any():
+        return form
+    firsts = np.unique(limits[telling], return_index=True)[1]
+    loose = _LOOSE * np.quantile(relative[telling][firsts], 0.25, method="lower")
+    if relative[telling].max() <= loose:
+        return form
+
+    def opened(ceilings: Floats, floors: Floats, units: Floats) -> Floats:
+        return np.where((ceilings > loose * units) & (ceilings != floors), np.inf, ceilings)
+
+    return replace(
+        form,
+        lower=-opened(-form.lower, -form.upper, sizes),
+        upper=opened(form.upper, form.lower, sizes),
+        row_lower=-opened(-form.row_lower, -form.row_upper, rows),
+        row_upper=opened(form.row_upper, form.row_lower, rows),
+    )
 
 
 def with_mild_squares(form: MatrixForm, sizes: Floats) -> Floats:

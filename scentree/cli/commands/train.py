@@ -52,13 +52,14 @@ def train(
         Option(metavar="DIR", help="Draw the lattice, the bound and the water values."),
         Writes("lattice.png", "training.png", "water_values_*.png"),
     ] = None,
+    memory: common.Memory = None,
     *,
     training: TrainFlags,
     measuring: MetricFlags,
     reading: FanFlags,
     as_json: common.Json = False,
 ) -> None:
-    """Make a lattice of a fan, and train a policy on it by SDDP. Ctrl-C ends it, and saves."""
+    """Make a lattice of a fan, and train a policy on it by SDDP. Ctrl-C or SIGTERM saves it."""
     from ...tables.atomic import checked_target, make_folder
 
     if (fan is None) != (states is None) or not (fan or start):
@@ -83,7 +84,9 @@ def train(
             threads=threads,
             start=earlier,
             out=out,
+            memory=memory,
         )
+        st.write_policy(policy, out)  # train only warns if it cannot, but here that is an error.
     lines = [f"{out}: a policy for {lattice}" + " (simulated data)" * lattice.simulated]
     lines += [f"  {name:<10}{fact}" for name, fact in policy.facts().items()]
     lines.append(f"The figures are about the lattice; scentree backtest {out} FAN tests on others.")

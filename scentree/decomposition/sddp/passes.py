@@ -13,7 +13,9 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InfeasibleError
 from ...modelling.risk import NestedCVaR
 from ...scenarios.lattice import drawn
+from ...solvers.matrix_form import INFINITE
 from ...solvers.solution import unbounded
+from .limits import FarLimitError, violations, with_fixed_integers, without_limits_past
 from .planes import Planes
 from .stages import Stages
 from .subproblem import Answer, Cuts, Reasons, Subproblem
@@ -66,16 +68,30 @@ class Passes:
         risk: NestedCVaR | None,
         stop: Event,
         options: dict[str, Any],
+        far: float,
     ) -> None:
         self.stages, self.layers, self._risk = stages, stages.layers, risk
+        self._limited = with_fixed_integers(
+            [without_limits_past(x, INFINITE) for x in stages.programs]
+        )
+        self._programs = [without_limits_past(x, far) for x in self._limited]
+        self.lacks_limits = any(
+            (getattr(x, name) != getattr(y, name)).any()
+            for x, y in zip(self._limited, self._programs, strict=True)
+            for name in ("lower", "upper", "row_lower", "row_upper")
+        )
+        self.fault = ""
         self._subproblems = [
-            [Subproblem(x, group, weight_of(stages), stop, options) for group in groups]
-            for x, groups in zip(stages.programs, cuts, strict=True)
+            [
+                Subproblem(x, group, weight_of(stages), stop, options, stages.conditioning.far)
+                for group in groups
+            ]
+            for x, groups in zip(self._programs, cuts, strict=True)
         ]
         self._planes = [
-            Planes(x, layer.group_of) for x, layer in zip(stages.programs, self.layers, strict=True)
+            Planes(x, layer.group_of) for x, layer in zip(self._programs, self.layers, strict=True)
         ]
-        limits = (y for x in stages.programs for y in (x.lower, x.upper, x.row_lower, x.row_upper))
+        limits = (y for x in self._programs for y in (x.lower, x.upper, x.row_lower, x.row_upper))
         self._size = max(np.abs(x[np.isfinite(x)]).max(initial=1) for x in limits)
         self._reach, self.failures = 1.0, 0
         self.widen([])
@@ -95,7 +111,7 @@ class Passes:
         """Follow the policy, with a row of `uniforms` for each path; for None, on every path."""
         count = 1 if uniforms is None else len(uniforms)
         parents, nodes, states = np.arange(count), np.zeros(count, np.int64), np.zeros((count, 0))
-        for t, x in enumerate(self.stages.programs):
+        for t, x in enumerate(self._programs):
             luck = np.zeros(len(nodes))
             if t:
                 rows, groups = self.layers[t - 1].transitions, self.layers[t - 1].group_of[nodes]
@@ -108,7 +124,7 @@ class Passes:
                 else:
                     nodes = drawn(rows, groups, uniforms[:, t])
                     luck = self._luck(t, rows[groups], nodes, states)
-            costs, points = self._decide(t, nodes, states)
+            costs, points = self._decide(t, nodes, states, not trial)
             for record, array in zip(
                 vars(walk).values(), (parents, nodes, states, costs, luck), strict=True
             ):
@@ -212,7 +228,7 @@ class Passes:
             values = walk.costs[t - 1] + later
         return float(values[0]), totals, chances
 
-    def _decide(self, t: int, nodes: Ints, states: Floats) -> tuple[Floats, Floats]:
+    def _decide(self, t: int, nodes: Ints, states: Floats, check: bool) -> tuple[Floats, Floats]:
         """Return each path's cost and outgoing state. Paths that meet share a solve."""
         rank, outgoing = self._planes[t].rank, self.stages.programs[t].outgoing.tolist()
         first: dict[Any, int] = {}
@@ -227,7 +243,24 @@ class Passes:
                     raise unbounded()
                 self.failures += math.isnan(answer.value)
                 costs[path], points[path] = answer.value, [answer.point[k] for k in outgoing]
+            if check or self.lacks_limits:
+                self._check(t, nodes[some], answers)
         return costs[twin], points[twin]
+
+    def _check(self, t: int, nodes: Ints, answers: list[Answer]) -> None:
+        x, solved = self._limited[t], [math.isfinite(answer.value) for answer in answers]
+        if not any(solved):
+            return
+        nodes, points = nodes[solved], np.array([a.point[:-1] for a in compress(answers, solved)])
+        kept = points.clip(x.lower[nodes], x.upper[nodes])
+        shares = violations(x, nodes, np.where(x.integer[nodes], kept.round(), kept))
+        if self.lacks_limits and (
+            np.abs(kept - points).max(initial=0) > 1e-3 or (shares > 1e-6).any()
+        ):
+            raise FarLimitError
+        if (shares > 1e-3).any():
+            row = x.rows[shares.max(axis=0).argmax()]
+            self.fault = f"its decisions break the constraint {row} in period {t}"
 
     def _luck(self, t: int, rows: Floats, nodes: Ints, states: Floats) -> Floats:
         values = self._planes[t].at(states)[0]
@@ -291,7 +324,7 @@ class Passes:
 
     def _no_good(self, t: int, node: int, state: Floats) -> list[NewCut]:
         """A binary state that leaves no whole numbers feasible must change in some place."""
-        x, own = self.stages.programs[t], np.s_[0, : len(state)]
+        x, own = self._programs[t], np.s_[0, : len(state)]
         binary = x.integer[own] & (x.lower[own] >= 0) & (x.upper[own] <= 1)
         if not binary.all() or (state != state.round()).any():
             return []
@@ -310,8 +343,8 @@ class Passes:
 
 
 def weight_of(stages: Stages) -> float:
-    """Return the size that a typical cost has for HiGHS: its own, unless that is extreme."""
-    return min(max(abs(stages.unit), 1.0), 1024.0)
+    """Return the size that a typical cost has for HiGHS, whatever the unit of money."""
+    return stages.conditioning.weight
 
 
 def _conflict(reasons: Reasons) -> str:

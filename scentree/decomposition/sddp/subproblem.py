@@ -92,7 +92,13 @@ class Subproblem:
     """
 
     def __init__(
-        self, programs: Programs, cuts: Cuts, weight: float, stop: Event, options: dict[str, Any]
+        self,
+        programs: Programs,
+        cuts: Cuts,
+        weight: float,
+        stop: Event,
+        options: dict[str, Any],
+        far: float = 1e20,
     ) -> None:
         self.programs, self.cuts, self.reach = programs, cuts, math.inf
         self.weight, self._stop, self._options = weight, stop, options
@@ -111,7 +117,7 @@ class Subproblem:
         # Among equally good decisions, training and the finished policy must take the same: the
         # cuts are exact only where training went. Towards a bound, this cannot run away.
         lower, upper = (
-            np.isfinite(x[:, programs.outgoing]).all(axis=0)
+            (np.abs(x[:, programs.outgoing]) < far).all(axis=0)
             for x in (programs.lower, programs.upper)
         )
         sizes = _TIE_BREAK * (1 + np.sqrt(2 + 3 * np.arange(len(programs.outgoing))) % 1)
@@ -388,7 +394,12 @@ class Subproblem:
         if (key := (node, state.tobytes())) not in self._known:
             for slack in (0.0, room(state) * ~self.programs.integer[node, : len(state)]):
                 highs = self._fresh(node, state, True, self._options, slack)
-                status = self._solved(self._with_integers(highs, node, len(state)))
+                # HiGHS fixes its number of workers at a thread's first solve, until it is reset.
+                highspy.Highs.resetThreadScheduler(True)
+                try:
+                    status = self._solved(self._with_integers(highs, node, len(state)))
+                finally:
+                    highspy.Highs.resetThreadScheduler(True)
                 if status != Status.kInfeasible:
                     break
             if status in (Status.kOptimal, Status.kTimeLimit) and highs.getSolution().value_valid:
@@ -406,7 +417,12 @@ class Subproblem:
             costs = self.weight * (self.programs.cost[node, : len(state)] - slopes)
             highs.changeColsCost(len(state), self._state, costs)
             status = self._solved(highs)
-            least = highs.getInfo().mip_dual_bound if status == Status.kOptimal else -math.inf
+            if status != Status.kOptimal:
+                least = -math.inf
+            elif self.programs.integer[node].any():
+                least = highs.getInfo().mip_dual_bound
+            else:  # HiGHS has solved an LP, and left that bound at 0.
+                least = highs.getObjectiveValue()
             self._known[key] = least / self.weight + self.programs.constant[node]
         return max(relaxed.value, float(self._known[key] + slopes @ state))
 

@@ -4,18 +4,22 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...core.arrays import Floats
-from ...core.errors import warn
+from ...core.errors import UnboundedError, warn
 from ...core.estimate import Census, Estimate, figure
 from ...core.progress import Task, progress
 from ...modelling.risk import NestedCVaR
 from ...solvers.checking import RESCALE
+from ...solvers.matrix_form import INFINITE
 from ...solvers.solution import relative_gap
 from .crew import Crew
+from .limits import FarLimitError
 from .passes import Passes, Walk
 from .stages import Stages
 from .subproblem import Cuts, StoppedError
@@ -104,8 +108,9 @@ class Training:
         ]
         options = {"presolve": "on", "mip_rel_gap": min(goal.gap / 10, 1e-4), "mip_abs_gap": 0.0}
         options |= stages.conditioning.tolerances
-        self._passes = Passes(stages, self._cuts, risk, self._crew.stop, options)
-        self._is_integer = any(x.integer.any() for x in stages.programs)
+        self._new_passes = partial(Passes, stages, self._cuts, risk, self._crew.stop, options)
+        self._passes = self._new_passes(stages.conditioning.far)
+        self._is_integer = any((x.integer & (x.lower < x.upper)).any() for x in stages.programs)
         solves = _SOLVES // 20 if self._is_integer else _SOLVES
         self._paths = int(np.clip(solves // len(stages.layers), 200, 1000))
         self._is_small = stages.lattice.tree_size() <= solves / 2
@@ -121,7 +126,7 @@ class Training:
                 crew.deadline = max(goal.deadline, now + _GRACE)
                 crew.run([self._passes.floors(self._raise_bound)])
                 crew.deadline = now + 0.9 * (goal.deadline - now)  # The rest is for the estimate.
-                status = self._iterate(task, save)
+                status = self._with_limits(lambda: self._iterate(task, save))
             except StoppedError:
                 status = "time_limit"
             except KeyboardInterrupt:
@@ -130,7 +135,7 @@ class Training:
                 deadline = 0.0 if status == "interrupted" else goal.deadline
                 crew.deadline = max(deadline, time.perf_counter() + _GRACE)
                 if self._judged < len(self._log) and math.isfinite(self._bound):
-                    self._conclude()
+                    self._with_limits(self._conclude)
             except StoppedError:
                 pass
             except KeyboardInterrupt:
@@ -139,10 +144,21 @@ class Training:
             warn(
                 f"HiGHS failed on {failures:,} solves, which gave no cuts; check the model's units"
             )
+        if self._passes.fault:
+            self._doubt = self._doubt or f"{self._passes.fault}; {RESCALE}"
         if self._doubt:
             warn(f"the policy may not be optimal, and has no bound: {self._doubt}")
             return replace(self._so_far(status), bound=-math.inf * self._stages.unit, gap=math.nan)
         return self._so_far("optimal" if self._holds and not self._risk else status)
+
+    def _with_limits(self, work: Callable[[], Any]) -> Any:
+        try:
+            return work()
+        except (FarLimitError, UnboundedError):
+            if not self._passes.lacks_limits:
+                raise
+        self._passes = self._new_passes(INFINITE)
+        return work()
 
     def _iterate(self, task: Task, save: Callable[[Outcome], None]) -> str:
         goal, log, saved = self._goal, self._log, time.perf_counter()
@@ -231,7 +247,21 @@ class Training:
         else:
             self._simulate(self._paths, 2)
             self._holds = self._outcome.gap <= self._goal.gap + _NEGLIGIBLE
+            self._check_bound()
         self._judged = len(self._log)
+
+    def _check_bound(self) -> None:
+        """A simulated policy that beats its bound is not optimal; if by far, the bound is false."""
+        estimate, unit = self._outcome.estimate, self._stages.unit
+        if self._risk or not math.isfinite(estimate.mean):
+            return
+        margin = (estimate.interval[1] - estimate.mean) / abs(unit)
+        lead = (self._bound - estimate.mean) / unit
+        lead -= _ROUNDING * max(np.abs(estimate.values / unit).max(), 1e-2)
+        if lead > margin:
+            self._holds = False
+        if lead > 3 * margin:
+            self._holds, self._doubt = True, f"it beats the bound that its cuts give; {RESCALE}"
 
     def _simulate(self, count: int, purpose: int) -> None:
         """Record the totals of random paths, each less its luck, piece by piece as they come."""

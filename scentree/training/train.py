@@ -2,19 +2,21 @@
 
 import math
 import time
+from contextlib import nullcontext
 
 import numba
 
 from ..core.checks import number, positive, whole_number
 from ..core.errors import InputError
 from ..decomposition.sddp.training import Goal, Outcome, Training
-from ..formats.policy_files import description, refuse_another, write_policy
+from ..formats.policy_files import description, refuse_another
 from ..modelling.risk import NestedCVaR
 from ..policies.trained import TrainedPolicy, stages_for
 from ..problem import Problem, checked_problem
 from ..scenarios.lattice import Lattice, checked_lattice
-from ..tables.atomic import checked_target
-from ..tables.text import PathLike, checked_path
+from ..tables.text import PathLike
+from .budget import require_training_memory
+from .saving import checked_out, save_or_warn, sigterm_as_ctrl_c
 
 
 def train(
@@ -28,6 +30,7 @@ def train(
     threads: int | None = None,
     start: TrainedPolicy | None = None,
     out: PathLike | None = None,
+    memory: float | None = None,
 ) -> TrainedPolicy:
     """Return a policy for a linear or integer problem, by SDDP (Pereira and Pinto 1991).
 
@@ -45,7 +48,9 @@ def train(
         seed: of the paths. It gives the same policy with any number of threads.
         threads: by default one for each core.
         start: a policy of the same problem and lattice, to go on from.
-        out: a file for the policy, written every minute and at the end.
+        out: a file for the policy, written every minute and at the end. SIGTERM then ends
+            training as Ctrl-C does. If a save fails, there is a warning, and training goes on.
+        memory: the budget in GB; 4 by default.
 
     >>> from scentree_models.classics import reservoir
     >>> rain = Lattice.independent([[0], *[[0, 50, 100]] * 3], components=["inflow"])
@@ -53,11 +58,9 @@ def train(
     >>> policy.status, round(policy.bound, 2)
     ('optimal', 8333.33)
     """
-    problem, lattice, began = (
-        checked_problem(problem),
-        checked_lattice(lattice),
-        time.perf_counter(),
-    )
+    problem = checked_problem(problem)
+    lattice = checked_lattice(lattice)
+    began = time.perf_counter()
     cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     goal = Goal(
         number("gap", gap, 0),
@@ -67,8 +70,7 @@ def train(
         whole_number("seed", seed, 0),
         cores if threads is None else whole_number("threads", threads, 1),
     )
-    if out is not None:
-        checked_target(checked_path(out))
+    file = None if out is None else checked_out(out)
     if start is not None and not isinstance(start, TrainedPolicy):
         raise InputError(
             f"start is a {type(start).__name__}, but must be a policy from train or read_policy"
@@ -77,18 +79,19 @@ def train(
         raise InputError(
             "start has another lattice, on which alone its cuts hold; use start.lattice"
         )
+    require_training_memory(problem, lattice, memory)
     stages = stages_for(problem, lattice)
     if start is not None:
         model = description(start.problem, start.stages), start.stages.signature()
         refuse_another("start", *model, problem, stages)
 
     def save(outcome: Outcome) -> None:
-        if out is not None:
-            write_policy(TrainedPolicy(problem, stages, outcome), out)
+        if file is not None:
+            save_or_warn(TrainedPolicy(problem, stages, outcome), file)
 
     risk = problem.risk if isinstance(problem.risk, NestedCVaR) else None
-    outcome = Training(
-        stages, risk, start.outcome if start else Outcome.untrained(stages), goal
-    ).run(save)
-    save(outcome)
+    training = Training(stages, risk, start.outcome if start else Outcome.untrained(stages), goal)
+    with nullcontext() if file is None else sigterm_as_ctrl_c():
+        outcome = training.run(save)
+        save(outcome)
     return TrainedPolicy(problem, stages, outcome)
