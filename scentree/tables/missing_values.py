@@ -71,7 +71,8 @@ def _sentinels(block: Floats) -> list[float]:
     if not len(known) or not (-known.min() in _NINES or known.max() in _NINES[4:]):
         return []
     suspect = np.isin(np.abs(known), _NINES)
-    nines, rest = np.unique(known[suspect]).tolist(), known[~suspect]
+    nines = np.unique(known[suspect]).tolist()
+    rest = known[~suspect]
     low, high = (rest.min(), rest.max()) if len(rest) else (0, np.inf)
     lowest, highest = 2 * low - high, max(2 * high - low, 2 * high, 998)
     return [x for x in nines if x < 0 <= low or not lowest <= x <= highest]

@@ -15,7 +15,10 @@ from ..core.checks import shown
 from ..core.errors import InputError
 from .table import Table
 
-_MISSING = r"(?:|-+|—|\.|nan?|#?n/[ae]|n\.[ae]\.|#nv|<na>|null|none|missing)"
+_SPREADSHEET_ERROR = r"#[a-z/0]+[!?]|#nv|err:\d{3}"
+_MISSING = (
+    rf"(?:|-+|—|\.|nan?|#?n/[ae]|n\.[ae]\.|<na>|null|none|missing|lücke|{_SPREADSHEET_ERROR})"
+)
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _NUMBER = {
@@ -96,8 +99,8 @@ def read_block(table: Table, columns: Sequence[int], related: Iterable[int] = ()
             raise _no_number(*cite(text.count("\n", 0, unreadable.start())), mark)
         plain = _MISSING_CELL.sub("\nnan", text) if _MISSING_CELL.search(shapes) else text
         numbers = _floats(plain.replace(_OTHER_MARK[mark], ""))
-    for cell in np.flatnonzero(np.isinf(numbers))[:1]:
-        raise _no_number(*cite(int(cell)), mark)
+    if np.isinf(numbers).any():
+        raise _no_number(*cite(int(np.argmax(np.isinf(numbers)))), mark)
     if "," in text:
         table.remark("decimal comma" if mark == "," else "commas between thousands")
     elif mark == "," and "." in text:
@@ -151,7 +154,7 @@ def _borrowed(
     doubtful = next((x for x in _ANY_NUMBER.finditer(text) if re.search("[.,]", x[0])), None)
     if not doubtful:
         return "."
-    marks = {mark for k in related if (mark := _decimal_mark(_joined(table.columns[k])))}
+    marks = set(filter(None, (_decimal_mark(_joined(table.columns[k])) for k in related)))
     if len(marks) == 1:
         return marks.pop()
     if not marks and table.separator in (",", " ") and "," not in text:
@@ -172,8 +175,7 @@ def _no_number(place: str, cell: str, mark: str) -> InputError:
             "write them all in one style"
         )
     else:
-        finding = (
-            "is no number; give a number without a unit, or leave the cell empty"
-            + " (or name it in missing_values=)" * (not re.search(r"\d", cell))
-        )
+        finding = "is no number; give a number without a unit, or leave the cell empty"
+        if not re.search(r"\d", cell):
+            finding += " (or name it in missing_values=)"
     return InputError(f"{place}: {shown(cell)} {finding}")

@@ -53,7 +53,7 @@ def checked_dialect(
             )
         marks = tuple(str(x).strip().replace("−", "-") for x in given)
     decimal, date_order, sheet = (x if x is None else str(x) for x in (decimal, date_order, sheet))
-    return Dialect(decimal, date_order, sheet, marks)
+    return Dialect(decimal=decimal, date_order=date_order, sheet=sheet, missing_values=marks)
 
 
 def check_cells(count: int, source: str) -> None:
@@ -209,8 +209,10 @@ def header_of(top: list[NumberedRow], head: Head) -> Row:
 
 def carried_on(cells: Row) -> Row:
     """Return the cells with each empty one like the one before it, as merged cells are meant."""
-    last = ""
-    return [last := cell or last for cell in cells]
+    filled = list(cells)
+    for k in range(1, len(filled)):
+        filled[k] = filled[k] or filled[k - 1]
+    return filled
 
 
 def flattened(rows: Iterable[NumberedRow], header: Row, source: str) -> tuple[Row, list[int]]:

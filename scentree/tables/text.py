@@ -167,7 +167,8 @@ def _read_bytes(file: Path, most: int) -> bytes:
     try:
         if file.is_dir():
             raise InputError(f"{file} is a folder; name a file in it")
-        size, chunks = file.stat().st_size, list[bytes]()
+        size = file.stat().st_size
+        chunks: list[bytes] = []
         with file.open("rb") as stream:
             if _NO_CELLS.match(stream.peek(1)):
                 most = MOST_BYTES
@@ -186,7 +187,8 @@ def _read_bytes(file: Path, most: int) -> bytes:
 
 
 def _decoded(content: Content) -> tuple[str, str]:
-    data, file = content.data, content.source
+    data = content.data
+    file = content.source
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{file} is {kind}, not text; save or unpack it as a text file")

@@ -92,16 +92,19 @@ def read_dates(
         # Dots put the day first, unless the other reading brings the dates closer together.
         # A short year stands last, if the other reading would spread them over more time.
         dotted = _ORDERS[form] == "dmy" and re.search(r"\d\. ?\d", dates[0])
-        span, other_span = days.max() - days.min(), other.max() - other.min()
+        span = days.max() - days.min()
+        other_span = other.max() - other.min()
         if (dotted and other_span >= span) or (_ORDERS[rival] == "ymd" and other_span > span):
             continue
         # The first twelve days of each January are rather the first days of the months.
         if (days.day == 1).all() != (other.day == 1).all() and len(set(days.year)) > 1:
-            form, days = (form, days) if (days.day == 1).all() else (rival, other)
+            if (other.day == 1).all():
+                form, days = rival, other
             continue
-        for date in np.flatnonzero(days != other)[:1]:
+        if (days != other).any():
+            date = int(np.argmax(days != other))
             raise InputError(
-                f"{cite(int(date))} is ambiguous: it may be {days[date]:%d %B %Y} or "
+                f"{cite(date)} is ambiguous: it may be {days[date]:%d %B %Y} or "
                 f"{other[date]:%d %B %Y}, and no other date in the file settles it; give "
                 f"date_order={_ORDERS[form]!r} or date_order={_ORDERS[rival]!r}, or write dates "
                 "as year-month-day"
@@ -149,7 +152,8 @@ def clock_start(cell: str) -> int:
     """Return where the clock time starts in a cell, after its date."""
     if (colon := cell.find(":")) >= 0:
         marked = colon > 2 and cell[colon - 1] in "ABab" and cell[colon - 3].isdigit()
-        return max(colon - 2 - marked, 0)
+        hour_width = 3 if marked else 2
+        return max(colon - hour_width, 0)
     found = _COLONLESS_START.search(cell)
     return found.start() if found else len(cell)
 
@@ -196,10 +200,9 @@ def interval_starts(cells: list[str]) -> list[str]:
         # A dash may also stand between a date and its clock time.
         if start and end and (not is_date(start) or is_date(end[: clock_start(end)])):
             sign = between[0]
-
             return [cell.partition(sign)[0] for cell in cells]
     # After a bare hyphen may come an offset; but only an end is the next row's start.
-    ends = [x for cell in cells[:TOP_ROWS] if (x := _HYPHENATED.fullmatch(cell))]
+    ends = list(filter(None, map(_HYPHENATED.fullmatch, cells[:TOP_ROWS])))
     chained = sum(a[3] == b[2] or a[2] == b[3] for a, b in pairwise(ends) if a[3] != b[3])
     if chained and 2 * chained >= len({x[3] for x in ends}) and not is_date(cells[0]):
         return [cell.rpartition("-")[0] for cell in cells]
@@ -266,19 +269,26 @@ def read_stamps(table: Table, column: int, clock_column: int | None = None) -> S
     days, order = read_dates(
         dates, table.dialect.date_order, lambda k: table.cite(int(np.argmax(date_of == k)), column)
     )
-    for row in np.flatnonzero(days.isna()[date_of])[:1]:
-        raise _no_time(table, int(row), column)
+    if days.hasnans:
+        raise _no_time(table, int(np.argmax(days.isna()[date_of])), column)
     if order:
         table.remark(f"dates {order}")
     seconds, offsets, zones = _clocks(clock_cells)
-    for row in np.flatnonzero(np.isnan(seconds))[:1]:
-        raise _no_time(table, int(row), clock_column)
+    if np.isnan(seconds).any():
+        raise _no_time(table, int(np.argmax(np.isnan(seconds))), clock_column)
     # A zone after an interval's end holds for its start too.
     if intervals and not zones and np.isnan(offsets).all():
         whole = table.columns[clock_column]
-        if (end := read_clock(_end_clock(whole[0]))).zone or not np.isnan(end.offset):
+        end = read_clock(_end_clock(whole[0]))
+        if end.zone or not np.isnan(end.offset):
             _, offsets, zones = _clocks(map(_end_clock, whole))
-    return Stamps(days.as_unit("us")[date_of], seconds, offsets, zones, intervals)
+    return Stamps(
+        days=days.as_unit("us")[date_of],
+        seconds=seconds,
+        offsets=offsets,
+        zones=zones,
+        intervals=intervals,
+    )
 
 
 def _clocks(cells: Iterable[str]) -> tuple[Floats, Floats, dict[str, Ints]]:

@@ -37,6 +37,8 @@ _Sheet: TypeAlias = Callable[[], Iterable[Sequence[object]]]
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 # A spreadsheet counts 24:00 as its first day.
 _END_OF_DAY = datetime(1900, 1, 1)
+# An .ods stores a time as a duration, which calamine passes on as text from 24:00 on.
+_DURATION = re.compile(r"PT(\d+)H(\d\d)M(\d\d)(?:\.0+)?S")
 
 
 def is_workbook(content: Content) -> bool:
@@ -176,4 +178,6 @@ def _text(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(value).strip()
+    text = str(value).strip()
+    duration = _DURATION.fullmatch(text)
+    return ":".join(duration.groups()) if duration else text

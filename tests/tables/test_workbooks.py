@@ -96,6 +96,9 @@ def open_document(path, rows):
     def cell(x):
         if isinstance(x, str):
             return f'<table:table-cell office:value-type="string"><text:p>{x}</text:p>'
+        if isinstance(x, timedelta):
+            span = f"PT{x // timedelta(hours=1):02}H00M00S"
+            return f'<table:table-cell office:value-type="time" office:time-value="{span}">'
         if isinstance(x, datetime):
             return f'<table:table-cell office:value-type="date" office:date-value="{x:%FT%T}">'
         return f'<table:table-cell office:value-type="float" office:value="{x}">'
@@ -123,6 +126,20 @@ def test_an_open_document_is_read(tmp_path):
     rows = [["t", "x"], [HOURS[0], 1.234], [HOURS[1], 5]]
     history = read_history(open_document(tmp_path / "history.ods", rows))
     assert history["x"].to_dict() == {HOURS[0]: 1.234, HOURS[1]: 5}
+
+
+def test_a_day_may_end_at_24_in_an_open_document(tmp_path):
+    rows = [[datetime(2024, 6, 13), timedelta(hours=k), k] for k in (23, 24)]
+    history = read_history(open_document(tmp_path / "a.ods", [["day", "end", "x"], *rows]))
+    assert history["x"].to_dict() == {datetime(2024, 6, 13, k - 1): k for k in (23, 24)}
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A"])
+def test_a_formula_that_failed_is_missing(book, saved, error):
+    rows = [["t", "x"], ["2024-06-13", "1"], ["2024-06-14", error]]
+    for path in (book(data=rows), saved("\n".join(map(",".join, rows)))):
+        with pytest.warns(ScentreeWarning, match="1 missing value"):
+            np.testing.assert_array_equal(read_history(path)["x"], [1, np.nan])
 
 
 def test_an_old_workbook_is_read_and_a_cut_one_refused(tmp_path):

@@ -83,7 +83,9 @@ def read_history(
     """
     if not paths:
         raise InputError("read_history needs the name of at least one file")
-    wanted, zone, span = _pairs("columns", columns), checked_zone(timezone), checked_step(step)
+    wanted = _pairs("columns", columns)
+    zone = checked_zone(timezone)
+    span = checked_step(step)
     label = None if label is None else choice("label", label, ("start", "end"))
     fill = None if fill is None else choice("fill", fill, FILLS)
     fill_limit = None if fill_limit is None else whole_number("fill_limit", fill_limit, 1)
@@ -121,7 +123,8 @@ def read_history(
         if not quiet:
             print(note, file=sys.stderr)
     report_missing(history, ", ".join(sources), after_filling=bool(fill))
-    if calendar_of(index := pd.DatetimeIndex(history.index)):
+    index = pd.DatetimeIndex(history.index)
+    if calendar_of(index):
         history = history.reindex(with_absent_rows(index))
     history.attrs["understood"] = understood
     # So that `cut_paths` neither leaves out a column that was asked for, nor advises what was done.
@@ -237,7 +240,9 @@ def joined(frames: list[pd.DataFrame], sources: list[str]) -> pd.DataFrame:
     history = frames[0]
     for count, frame in enumerate(frames[1:], start=1):
         earlier, later = history.align(frame, join="inner")
-        for row, column in np.argwhere(((earlier - later).abs() > 0).to_numpy())[:1]:
+        conflicts = np.argwhere(((earlier - later).abs() > 0).to_numpy())
+        if len(conflicts):
+            row, column = conflicts[0]
             raise InputError(
                 f"{earlier.columns[column]!r} at {stamp(earlier.index[row])} is "
                 f"{shown(later.iat[row, column])} in {sources[count]}, but "

@@ -121,11 +121,13 @@ def _exact_repeats(frame: pd.DataFrame, table: Table, columns: TimeColumns) -> B
     timed = frame.index.notna()
     repeated = frame.index.duplicated() & timed
     copies = frame.reset_index(allow_duplicates=True).duplicated().to_numpy() & timed
-    for row in np.flatnonzero(repeated & ~copies)[:1]:
+    conflicts = repeated & ~copies
+    if conflicts.any():
+        row = int(np.argmax(conflicts))
         first = int(np.argmax(frame.index == frame.index[row]))
         raise InputError(
-            f"{cite_time(table, columns, int(row))} comes twice, with other values in line "
-            f"{table.lines[first]}; {_repeat_mend(frame, table, first, int(row))}"
+            f"{cite_time(table, columns, row)} comes twice, with other values in line "
+            f"{table.lines[first]}; {_repeat_mend(frame, table, first, row)}"
         )
     if copies.any():
         warn(
@@ -174,8 +176,8 @@ def with_hours_in_rows(table: Table) -> Table:
     hours = {k: name for k, name in enumerate(table.header) if is_clock(name)}
     clock_name = "time"
     if len(hours) < _FEWEST_HOURS:
-        named = {k: x for k, y in enumerate(table.header) if (x := _HOUR_NAME.fullmatch(words(y)))}
-        hours = {k: x[2] + (x[3] or "") for k, x in named.items()}
+        named = [_HOUR_NAME.fullmatch(words(name)) for name in table.header]
+        hours = {k: found[2] + (found[3] or "") for k, found in enumerate(named) if found}
         clock_name = "hour"
     date = next((k for k, cells in enumerate(table.columns) if is_stamp(cells[0])), None)
     if (

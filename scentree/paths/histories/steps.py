@@ -28,6 +28,9 @@ from ..local_time import (
 _STEP = re.compile(r"(\d{1,4})? ?(min|minute|h|hour|d|day)s?", re.IGNORECASE)
 _MINUTES = {"m": 1, "h": 60, "d": 1440}
 _STEADY_ROWS = 20
+"""A longer step must hold for so many rows; fewer may be rows lost by chance."""
+_JITTER = 1.1
+"""A logger's clock may stretch a step by this factor."""
 
 
 def checked_step(step: object) -> pd.Timedelta | None:
@@ -58,7 +61,7 @@ def row_seconds(times: pd.DatetimeIndex, ends: bool = False) -> Floats:
     spans = np.diff(instants(times))[order] / np.timedelta64(1, "s")
     steps = _own_steps(spans, usual.total_seconds())
     # Clocks jitter, and days and thirds of months differ in length.
-    near = spans <= (1.1 if usual < DAY and not (ends and usual > HOUR) else 1.5) * steps
+    near = spans <= (_JITTER if usual < DAY and not (ends and usual > HOUR) else 1.5) * steps
     before = np.minimum(steps, np.r_[steps[:1], steps[:-1]])
     return np.asarray(np.r_[np.where(near, spans, before), steps[-1]][order])
 
@@ -81,7 +84,7 @@ def _own_steps(spans: Floats, usual: float) -> Floats:
     # Markets turn from hours to shorter steps, and a file may hold just a few of the hours.
     for edge, own in ((spans, steps), (spans[::-1], steps[::-1])):
         hours = int(np.argmax(edge != 3600))
-        other_gaps = np.sum(edge[hours:] > 1.1 * own[hours:])
+        other_gaps = np.sum(edge[hours:] > _JITTER * own[hours:])
         if hours > max(other_gaps, 1) and hours * (3600 / own[0] - 1) >= 6:
             own[:hours] = 3600
     return steps
@@ -139,8 +142,10 @@ def averaged(
     # The rows are cut into pieces at the steps' edges.
     cuts = np.union1d(instants(times), instants(edges))
     step_of = np.searchsorted(instants(edges), cuts[:-1], side="right") - 1
-    second, unit = np.timedelta64(1, "s"), own.total_seconds()
-    longest = step.total_seconds() * 1.1 + 3600 * (step > HOUR)
+    second = np.timedelta64(1, "s")
+    unit = own.total_seconds()
+    clock_change = 3600 if step > HOUR else 0
+    longest = step.total_seconds() * _JITTER + clock_change
     needed = np.diff(instants(edges)) / second / unit
     means = {}
     for name, series in frame.items():
@@ -148,10 +153,12 @@ def averaged(
         if not known.any():
             means[name] = np.full(len(needed), np.nan)
             continue
-        starts, lasts = instants(times)[known], _value_seconds(times, known, seconds, longest)
+        starts = instants(times)[known]
+        lasts = _value_seconds(times, known, seconds, longest)
         row = np.searchsorted(starts, cuts[:-1], side="right") - 1
         left = lasts[row] - (cuts[:-1] - starts[row]) / second
-        pieces = left.clip(0, np.diff(cuts) / second) * ((row >= 0) & (lasts[row] <= longest))
+        covered = (row >= 0) & (lasts[row] <= longest)
+        pieces = np.where(covered, left.clip(0, np.diff(cuts) / second), 0)
         # Weights relative to the usual row are mostly 1, which leaves such a row's value exact.
         weights = pieces / (lasts[row] if name in energy else unit)
         weighted = series.to_numpy()[known][row] * weights
@@ -192,7 +199,8 @@ def report_missing(history: pd.DataFrame, source: str, after_filling: bool) -> N
     ]
     if len(findings) > _MOST_FINDINGS:
         findings[_MOST_FINDINGS:] = [f"so have {len(findings) - _MOST_FINDINGS} more columns"]
-    if len(absent := gaps(times)):
+    absent = gaps(times)
+    if len(absent):
         findings.append(
             f"the rows, one every {spacing(times)}, have {counted(len(absent), 'gap')}, "
             f"the first after {stamp(times[absent[0]])}{clock_change_hint(times, absent[0])}"
@@ -218,7 +226,8 @@ def filled(history: pd.DataFrame, fill: str, limit: int | None) -> tuple[pd.Data
     whole = history.reindex(with_absent_rows(pd.DatetimeIndex(history.index)))
     counts = []
     for name in whole.columns:
-        series, lacking = whole[name], whole[name].isna()
+        series = whole[name]
+        lacking = series.isna()
         run = lacking.groupby((~lacking).cumsum()).transform("sum")
         wanted = lacking & series.ffill().notna() & series.bfill().notna()
         wanted &= run <= (limit or len(whole))

@@ -57,7 +57,8 @@ def read_times(
         ending = label is None and names_ends(table, columns)
         if (days := first_days(stamps.local, label == "end", ending)) is not None:
             table.remark("each step is dated by its first day")
-            stamps, label = replace(stamps, days=days), "start"
+            stamps = replace(stamps, days=days)
+            label = "start"
     asked = zone
     stamps, stated = with_stated_zone(stamps, table, columns, asked, empty)
     if stated is not None:
@@ -77,9 +78,11 @@ def read_times(
         times = _starts(times, stamps.local, offsets, zone, table)
     elif zone is not None:
         _warn_of_lone_repeated_hour(times, np.isnan(offsets) & ~empty, cite)
-    for row in np.flatnonzero(times.isna() & ~empty)[:1]:
+    skipped = times.isna() & ~empty
+    if skipped.any():
+        row = int(np.argmax(skipped))
         raise InputError(
-            f"{cite(int(row))} does not exist in {zone}, where the clocks skip that hour; give "
+            f"{cite(row)} does not exist in {zone}, where the clocks skip that hour; give "
             "the timezone that the file is written in, or remove the row"
         )
     if times.hasnans:
@@ -106,7 +109,8 @@ def _check_offsets(
     if zone is not None:
         own = offsets_of(in_zone(stamps.local[stated], offsets[stated], zone))
         # The end of the last hour before a change is still labelled in the old time.
-        if (np.abs(own - offsets[stated]) <= 3600 * bool(stamps.zones)).all():
+        allowed = 3600 if stamps.zones else 0
+        if (np.abs(own - offsets[stated]) <= allowed).all():
             return
     row = int(np.argmax(stated != stated[0]))
     raise InputError(
@@ -166,9 +170,10 @@ def _warn_of_lone_repeated_hour(
     local = times.tz_localize(None)
     twice = np.logical_and(local.tz_localize(times.tz, ambiguous="NaT").isna(), local.notna())
     rows = np.flatnonzero(twice)
-    for row in rows[doubtful[rows] & ~local[rows].duplicated(keep=False)][:1]:
+    lone = rows[doubtful[rows] & ~local[rows].duplicated(keep=False)]
+    if len(lone):
         warn(
-            f"{cite(int(row))} comes twice in {times.tz}, but once in the file; it was read as "
+            f"{cite(int(lone[0]))} comes twice in {times.tz}, but once in the file; it was read as "
             "the time before the clocks go back"
         )
 
@@ -183,23 +188,28 @@ def with_numbered_steps(
     # 3A and 3B are the hour that comes twice.
     bare = [cell.rstrip("abxABX*") for cell in table.columns[column]]
     numbers = read_numbers(table.with_column(column, bare), column)
-    for row in np.flatnonzero(~(numbers >= 0) | (numbers % 1 != 0))[:1]:
-        raise InputError(f"{table.cite(int(row), column)} numbers no hour; give a whole number")
+    whole = (numbers >= 0) & (numbers % 1 == 0)
+    if not whole.all():
+        row = int(np.argmin(whole))
+        raise InputError(f"{table.cite(row, column)} numbers no hour; give a whole number")
     count = _steps_in_a_day(numbers, table, column)
     if label is None and numbers.min() > 0 and numbers.max() < count:
         raise InputError(
             f"{table.source}: the column {table.header[column]!r} has neither 0 nor {count}; give "
             "label='start' if each day counts from 0, or label='end' if it counts from 1"
         )
-    first = int(label == "end" if label else numbers.min() > 0)
+    from_one = label == "end" if label else numbers.min() > 0
+    first = 1 if from_one else 0
     table.remark(f"steps of {spelled(DAY / count)}, numbered from {first} in each day")
     stamps = replace(dates, seconds=(numbers - first) * (86400 / count), intervals=True)
     past_the_day = stamps.seconds >= 86400
     if zone is not None:
         stamps, past_the_day = _across_clock_changes(stamps, zone, 86400 / count)
-    for row in np.flatnonzero(past_the_day | (numbers < first))[:1]:
+    outside = past_the_day | (numbers < first)
+    if outside.any():
+        row = int(np.argmax(outside))
         raise InputError(
-            f"{table.cite(int(row), column)} lies outside its day, if days count from {first}; "
+            f"{table.cite(row, column)} lies outside its day, if days count from {first}; "
             f"correct it, or, if the clocks went back that day, {ZONE_MEND}"
         )
     _check_spare_hour(numbers, count, table, column)

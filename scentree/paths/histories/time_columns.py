@@ -191,9 +191,11 @@ def _spelled(table: Table, column: int) -> list[str]:
         return list(np.datetime_as_string(milliseconds, timezone="UTC").tolist())
     table.remark("serial days, counted from 1899-12-30 as in a spreadsheet")
     minutes = numbers * 1440
-    for row in np.flatnonzero(np.abs(minutes - minutes.round()) * 60 > _MOST_SECONDS_OFF)[:1]:
+    between_minutes = np.abs(minutes - minutes.round()) * 60 > _MOST_SECONDS_OFF
+    if between_minutes.any():
+        row = int(np.argmax(between_minutes))
         raise InputError(
-            f"{table.cite(int(row), column)} is no whole minute as a serial day; save the times "
+            f"{table.cite(row, column)} is no whole minute as a serial day; save the times "
             "with more decimals, or as text such as 2024-06-30 13:00"
         )
     times = _FIRST_SERIAL_DAY + minutes.round().astype("timedelta64[m]")

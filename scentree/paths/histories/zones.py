@@ -55,7 +55,8 @@ def day_offsets(days: pd.DatetimeIndex, zone: tzinfo) -> tuple[Floats, Floats]:
 
 def stated_offsets(stamps: Stamps, zone: tzinfo | None, cite: Callable[[int], str]) -> Floats:
     """Return the rows' offsets, with those that a name such as PDT, or a mark, stands for."""
-    offsets, year = stamps.offsets.copy(), stamps.days[0].year
+    offsets = stamps.offsets.copy()
+    year = stamps.days[0].year
     names = set(stamps.zones) - _MARKS
     kin = _kin(names) if len(names) > 1 else None
     for name, rows in stamps.zones.items():
@@ -70,9 +71,11 @@ def stated_offsets(stamps: Stamps, zone: tzinfo | None, cite: Callable[[int], st
         elif (own := _offset_in(zone, name, year)) is not None:
             offsets[rows] = own
             named = in_zone(stamps.local[rows], offsets[rows], zone)
-            for row in rows[offsets_of(named) != offsets[rows]][:1]:
+            out_of_season = rows[offsets_of(named) != offsets[rows]]
+            if len(out_of_season):
+                row = int(out_of_season[0])
                 warn(
-                    f"{cite(int(row))} was taken at its word, though {zone} does not keep {name} "
+                    f"{cite(row)} was taken at its word, though {zone} does not keep {name} "
                     "at that time; if the local time is meant, remove the zone's name"
                 )
         elif (own := _offset_in(kin, name, year) or _fixed_offset(name)) is not None:
@@ -178,13 +181,15 @@ def with_stated_zone(
     if silent and timed and columns.zone is not None and np.isnan(stamps.offsets).all():
         cell_of, cells = pd.factorize(np.array(table.columns[columns.zone], dtype=object))
         zones = {_abbreviated(x): np.flatnonzero(cell_of == k) for k, x in enumerate(cells) if x}
-        stamps, where = replace(stamps, zones=zones), "column"
+        stamps = replace(stamps, zones=zones)
+        where = "column"
     texts = list(set(stamps.zones) - _MARKS)
     alone = len(texts) == 1 and (where == "column" or len(stamps.zones[texts[0]]) == len(empty))
     if not alone:
         if where != "column" and names_utc(table, columns):
             return stamps, UTC
-        texts, where = [header, *filter(_may_state_zone, table.titles)] * bool(timed), "head"
+        texts = [header, *filter(_may_state_zone, table.titles)] if timed else []
+        where = "head"
     text = next((x for x in texts if alone or _speaks_of_zone(x)), None)
     if text is None:
         return stamps, None
@@ -265,7 +270,8 @@ def _offset_in(zone: tzinfo | None, name: str, year: int) -> float | None:
 
 def _zone_in(text: str) -> tzinfo | str | None:
     """Return the zone that the text settles, or else its one short name."""
-    offsets, names = set(_offsets(text)), set(_short_names(text))
+    offsets = set(_offsets(text))
+    names = set(_short_names(text))
     if place := _place(text):
         return ZoneInfo(place)
     if len(offsets) == 1 and len(names) < 2 and not _DOUBT.search(text):
@@ -281,11 +287,14 @@ def _zone_called(
     name: str, where: str, days: pd.DatetimeIndex, asked: tzinfo | None, source: str
 ) -> tzinfo | None:
     """A name such as EST may or may not include summer time: the days' lengths tell."""
-    year, kin = days[0].year if len(days) else 2000, _kin({name})
+    year = days[0].year if len(days) else 2000
+    kin = _kin({name})
     ahead = _offset_in(asked, name, year)
     if ahead is not None or (asked and kin and _ahead(asked, year) == _ahead(kin, year)):
         kin = asked
-    if ahead is None and (ahead := _fixed_offset(name)) is None:
+    if ahead is None:
+        ahead = _fixed_offset(name)
+    if ahead is None:
         return kin if name.endswith("PT") or kin is asked else None
     fixed = timezone(timedelta(seconds=ahead))
     if kin is None or days.empty:
@@ -311,7 +320,8 @@ def _zone_called(
 
 
 def _fixed_offset(cell: str) -> float | None:
-    if len(offsets := _offsets(cell)) == 1 and not _DOUBT.search(cell):
+    offsets = _offsets(cell)
+    if len(offsets) == 1 and not _DOUBT.search(cell):
         return offsets[0]
     hours = {**SHORT_NAMES, "Z": 0, "ETC/UTC": 0}.get(cell.upper())
     return None if hours is None else 3600 * hours
