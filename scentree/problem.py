@@ -13,16 +13,17 @@ import pyomo.environ as pyo
 
 from .core.checks import choice, shown
 from .core.errors import InputError, warn
-from .core.progress import progress
-from .modelling.blocks import Rule, add_nodes, empty_model, set_objective
+from .modelling.blocks import Rule, add_nodes, empty_model, set_objective, warn_of_no_cost
 from .modelling.charts import Chart, plain_charts
+from .modelling.compilers import Compiler, RuleCompiler, new_compiler
+from .modelling.cvar_rows import with_cvar
+from .modelling.formulas import UntraceableError
 from .modelling.node import Node
+from .modelling.on_tree import TreeForm, on_tree
+from .modelling.program import Program
 from .modelling.risk import CVaR, NestedCVaR, RiskMeasure, checked_risk
 from .modelling.risk_objective import objective_value, warn_if_idle
-from .modelling.symbols import UntraceableError
 from .modelling.tidying import Tidy, tidied_table
-from .modelling.traced_form import TracedForm, traced_form, with_cvar
-from .modelling.tracing import Trace
 from .scenarios.tree import IndexedTree, TreeLike, index_tree
 from .solvers.checking import violation_of
 from .solvers.highs_solver import solve_with_highs
@@ -40,6 +41,20 @@ from .solvers.solution import (
 from .solvers.solving import solve_model
 
 _SLOW_BUILD = 5.0
+
+
+class _Tracing:
+    """The user's word that a rule may be traced. A problem's copies share it.
+
+    Attributes:
+        has_warned: whether the user has been told that it cannot be.
+        kept: the one compiler of a rule whose attribute ``unchanging`` is true.
+    """
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+        self.has_warned = False
+        self.kept = new_compiler(rule, True) if getattr(rule, "unchanging", False) else None
 
 
 class Problem:
@@ -67,7 +82,9 @@ class Problem:
     25.0
     """
 
-    _trace: Trace | None = None
+    _trace: _Tracing | None = None
+    _compiler: Compiler | None = None
+    """Only a `snapshot` has one."""
 
     def __init__(
         self,
@@ -84,7 +101,7 @@ class Problem:
         self.rule, self.sense = rule, choice("sense", sense, ["min", "max"])
         self.risk = checked_risk(risk)
         if trace:
-            self._trace = Trace(rule)
+            self._trace = _Tracing(rule)
 
     def __repr__(self) -> str:
         risk = f", risk={self.risk}" if self.risk else ""
@@ -98,11 +115,7 @@ class Problem:
         a block by the node's own label, and ``model.tree`` is the tree as arrays.
         A risk measure's variables and constraints are in the block ``model.risk``.
         """
-        self.check_tree(indexed := index_tree(tree))
-        model = empty_model(range(len(indexed)))
-        add_nodes(model, self.rule, indexed, range(len(indexed)))
-        set_objective(model, self.sense, self.risk)
-        return model
+        return self._pyomo_model(index_tree(tree), compiler_of(self))
 
     def solve(self, tree: TreeLike, *, method: str = "extensive", **options: Any) -> Solution:
         """Solve on `tree`; `options` are those of `scentree.solve`.
@@ -120,31 +133,32 @@ class Problem:
         if choice("method", method, ["extensive", "hedging", "auto"]) == "hedging":
             from .decomposition.hedging.iteration import solve_by_hedging
 
-            build = self.with_risk(None).extensive_form
+            build = snapshot(self).with_risk(None).extensive_form
             solution = solve_by_hedging(build, self.sense, self.risk, indexed, options)
             return self._tidied(solution, indexed)
         start = None
         if isinstance(options.get("start"), pd.DataFrame):
-            start, options["start"] = _by_node("start", options["start"], indexed), True
-        settings, began = checked_settings(options), time.perf_counter()
-        if form := arrays_of(self, indexed, settings):
-            form = form if start is None else replace(form, initial=form.values_in(start))
+            start = _by_node("start", options["start"], indexed)
+            options["start"] = True
+        settings = checked_settings(options)
+        compiler = compiler_of(self)
+        began = time.perf_counter()
+        if form := arrays_of(self, indexed, settings, compiler):
+            if start is not None:
+                form = replace(form, initial=form.values_in(start))
             built = time.perf_counter() - began
             solution = self._solve_arrays(form, settings)
+            has_cost = form.program.has_cost()
         else:
-            model = _loaded(self.extensive_form(tree), start)
+            model = _loaded(self._model_to_solve(indexed, compiler), start)
             built = time.perf_counter() - began
-            if trace := trace_of(self):
-                trace.give_up()
-            elif built > _SLOW_BUILD:
-                warn(
-                    f"building a model node by node took over {_SLOW_BUILD:g} s; if the rule is "
-                    "linear and depends on its arguments alone, Problem(rule, trace=True) is faster"
-                )
             if overrides(self, "solve_model"):
                 solution = self.solve_model(model, **options)
             else:
                 solution = self._solve_model(model, settings)
+            has_cost = not _is_rule_alone(self) or model.has_cost
+        if not has_cost:
+            warn_of_no_cost()
         solution = self._tidied(solution, indexed)
         return replace(solution, seconds={"build": built, **solution.seconds})
 
@@ -180,12 +194,15 @@ class Problem:
         decisions = _by_node("decisions", decisions, indexed)
         form: MatrixForm | None
         if form := arrays_of(self.with_risk(None), indexed, Settings()):
-            own = form.node_objectives(values := form.values_in(decisions))
+            values = form.values_in(decisions)
+            own = form.node_objectives(values)
         else:
             model = _loaded(self.with_risk(None).extensive_form(indexed), decisions)
-            own, form = node_objectives(model), matrix_form(model)
+            own = node_objectives(model)
+            form = matrix_form(model)
             values = form.start()
-        for node in np.flatnonzero(np.isnan(own))[:1]:
+        if np.isnan(own).any():
+            node = int(np.isnan(own).argmax())
             raise InputError(
                 f"decisions lacks a value that node {shown(indexed.labels[node])} needs; "
                 "give a column for each of the rule's variables"
@@ -230,13 +247,37 @@ class Problem:
         """
         return self._solve_model(model, checked_settings(options))
 
+    def _pyomo_model(self, tree: IndexedTree, compiler: Compiler) -> Any:
+        self.check_tree(tree)
+        nodes = range(len(tree))
+        model = empty_model(nodes)
+        add_nodes(model, compiler.rule_on(tree), tree, nodes)
+        set_objective(model, self.sense, self.risk)
+        return model
+
+    def _model_to_solve(self, tree: IndexedTree, compiler: Compiler) -> Any:
+        """Return the extensive form, and tell the user what building it has shown."""
+        began = time.perf_counter()
+        if overrides(self, "extensive_form"):
+            model = self.extensive_form(tree)
+        else:
+            model = self._pyomo_model(tree, compiler)
+        warn_if_untraced(self, compiler)
+        is_slow = time.perf_counter() - began > _SLOW_BUILD
+        if is_slow and isinstance(compiler, RuleCompiler) and not _tracing_of(self):
+            warn(
+                f"building a model node by node took over {_SLOW_BUILD:g} s; if the rule is "
+                "linear and depends on its arguments alone, Problem(rule, trace=True) is faster"
+            )
+        return model
+
     def _solve_model(self, model: Any, settings: Settings) -> Solution:
         if self.risk is None:
             return solve_model(model, settings)
         warn_if_idle(self.risk, model.tree)
         return self._at_true_risk(solve_model(model, settings), model.tree, settings)
 
-    def _solve_arrays(self, form: TracedForm, settings: Settings) -> Solution:
+    def _solve_arrays(self, form: TreeForm, settings: Settings) -> Solution:
         if self.risk:
             warn_if_idle(self.risk, form.tree)
         answer = solve_with_highs(form, settings)
@@ -266,7 +307,7 @@ class Problem:
 
     def _identity(self) -> dict[str, Any]:
         """Return what a saved sweep's rows depend on: tracing changes no result."""
-        return {name: value for name, value in vars(self).items() if name != "_trace"}
+        return {name: x for name, x in vars(self).items() if name not in ("_trace", "_compiler")}
 
 
 def checked_problem(problem: object) -> Problem:
@@ -286,44 +327,94 @@ def overrides(problem: Problem, method: str) -> bool:
 
 def tidy_of(problem: Problem) -> Tidy | None:
     """Return the problem's own `tidy`, if it has one and the rule is the whole model."""
-    if overrides(problem, "extensive_form") or overrides(problem, "solve_model"):
+    if not _is_rule_alone(problem):
         return None
     return problem.tidy if overrides(problem, "tidy") else None
 
 
-def trace_of(problem: Problem) -> Trace | None:
-    """Return the trace of the problem's rule, if it was asked for."""
-    if problem._trace and problem._trace.rule is not problem.rule:
-        problem._trace = None  # The word was given for another rule.
-    return problem._trace
+def compiler_of(problem: Problem) -> Compiler:
+    """Return a compiler that sees the model as it is now, or as a `snapshot` first saw it."""
+    if problem._compiler:
+        return problem._compiler
+    tracing = _tracing_of(problem)
+    if tracing and tracing.kept:
+        return tracing.kept
+    return new_compiler(problem.rule, may_trace=tracing is not None)
+
+
+def snapshot(problem: Problem) -> Problem:
+    """Return a copy for the many solves of one public call, which then share one program.
+
+    It must not outlive that call, since it would miss later changes of the model.
+    """
+    if overrides(problem, "solve"):  # It may change the model from one solve to the next.
+        return problem
+    other = copy.copy(problem)
+    other._compiler = compiler_of(problem)
+    return other
+
+
+def is_snapshot_of(other: Problem, problem: Problem) -> bool:
+    """Return whether `other` is `problem`, or a copy that differs in its compiler alone."""
+    ours, theirs = problem._identity(), other._identity()
+    same_parts = ours.keys() == theirs.keys() and all(ours[x] is theirs[x] for x in ours)
+    return type(other) is type(problem) and same_parts
+
+
+def warn_if_untraced(problem: Problem, compiler: Compiler) -> None:
+    """Say once why the rule is not traced. By now it has been seen to work node by node."""
+    tracing = _tracing_of(problem)
+    if tracing and compiler.obstacle and not tracing.has_warned:
+        tracing.has_warned = True
+        warn(
+            f"the rule cannot be traced, so it is called node by node: {compiler.obstacle}; "
+            "change that, or leave out trace=True"
+        )
+
+
+def quick_program_of(problem: Problem, tree: IndexedTree, compiler: Compiler) -> Program | None:
+    """Return the program, or None if the model is to be built in Pyomo."""
+    if not _is_rule_alone(problem):
+        return None
+    problem.check_tree(tree)
+    return compiler.quick_program(tree)
 
 
 def arrays_of(
-    problem: Problem, tree: IndexedTree, settings: Settings, decided: int | None = None
-) -> TracedForm | None:
-    """Return the extensive form by tracing, or None if it has to be built in Pyomo.
+    problem: Problem,
+    tree: IndexedTree,
+    settings: Settings,
+    compiler: Compiler | None = None,
+    decided: int = 0,
+) -> TreeForm | None:
+    """Return the extensive form from the program, or None if it has to be built in Pyomo.
 
-    A policy's step tells how many nodes are `decided`, and takes the trace as it is.
+    A policy's step tells how many nodes are `decided`.
     """
-    trace, risk = trace_of(problem), problem.risk
-    if trace is None or trace.is_given_up or settings.solver != "highs":
+    risk = problem.risk
+    if settings.solver != "highs" or type(risk) not in (type(None), CVaR, NestedCVaR):
         return None
-    if risk is not None and type(risk) not in (CVaR, NestedCVaR):
+    compiler = compiler or compiler_of(problem)
+    program = quick_program_of(problem, tree, compiler)
+    if program is None:
         return None
-    if overrides(problem, "extensive_form") or overrides(problem, "solve_model"):
-        return None
-    problem.check_tree(tree)
     try:
-        with progress("tracing the model"):
-            if decided is None:
-                trace.refresh(tree)
-            stage_of, trace.obstacle = trace.stages_of(tree), ""
-            maximise = problem.sense == "max"
-            form = traced_form(trace.stages, trace.tables, stage_of, tree, maximise, decided or 0)
-    except UntraceableError as error:
-        trace.obstacle = str(error)
+        form = on_tree(program, tree, problem.sense == "max", decided)
+    except UntraceableError as error:  # Plain calls will show what fails at these values.
+        compiler.obstacle = compiler.obstacle or str(error)
         return None
     return with_cvar(form, risk) if isinstance(risk, CVaR | NestedCVaR) else form
+
+
+def _is_rule_alone(problem: Problem) -> bool:
+    """Return whether the rule is the whole model: a subclass may add to what it builds."""
+    return not overrides(problem, "extensive_form") and not overrides(problem, "solve_model")
+
+
+def _tracing_of(problem: Problem) -> _Tracing | None:
+    """The word does not hold for another rule that the user has put in its place."""
+    tracing = problem._trace
+    return tracing if tracing and tracing.rule is problem.rule else None
 
 
 def _by_node(name: str, table: pd.DataFrame, tree: IndexedTree) -> pd.DataFrame:
@@ -338,7 +429,9 @@ def _by_node(name: str, table: pd.DataFrame, tree: IndexedTree) -> pd.DataFrame:
 
 
 def _loaded(model: Any, decisions: pd.DataFrame | None) -> Any:
-    for node, row in enumerate([] if decisions is None else decisions.to_dict("records")):
+    if decisions is None:
+        return model
+    for node, row in enumerate(decisions.to_dict("records")):
         for name, variable in members(model.node[node], pyo.Var):
             if not variable.fixed:
                 value = row.get(name, math.nan)

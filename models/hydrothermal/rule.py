@@ -21,6 +21,8 @@ _IF_NEEDED = ("cooling", "capacity", "last_hour", "ramp_up", "ramp_down")
 class PortfolioRule:
     """The rule of a `Portfolio`: it returns the node's profit."""
 
+    unchanging = True  # A portfolio is frozen, so the traced periods serve every later solve.
+
     def __init__(self, portfolio: Portfolio) -> None:
         self.portfolio = portfolio
         self._units = {unit.name: unit for unit in portfolio.thermal}
@@ -37,7 +39,7 @@ class PortfolioRule:
 
     @property
     def steady_from(self) -> int:
-        """The period from which the state before the root no longer counts; see `Trace`."""
+        """The period from which the state before the root no longer counts."""
         return max(self._reach, 1)
 
     def _identity(self) -> dict[str, Any]:

@@ -85,6 +85,8 @@ class Reservoirs(st.Problem):
 class _Month:
     """The rule: it returns the month's discounted cost. Only the levels carry over."""
 
+    unchanging = True  # A system is frozen, so the traced periods serve every later solve.
+
     def __init__(self, system: System) -> None:
         self.system = system
 

@@ -1,5 +1,6 @@
 """From a rule to Pyomo blocks, node by node."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from numbers import Real
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..core.checks import shown
-from ..core.errors import InputError, UserCodeError
+from ..core.errors import InputError, UserCodeError, warn
 from ..core.memory import collector_paused
 from ..core.progress import progress
 from ..scenarios.tree import IndexedTree
@@ -22,7 +23,9 @@ Rule = Callable[[Any, Node, Sequence[Any]], Any]
 def empty_model(nodes: Any) -> Any:
     """Return a model with room for the blocks and the objectives of these nodes."""
     model = pyo.ConcreteModel("extensive form")
-    model.node, model.node_objective = pyo.Block(nodes), pyo.Expression(nodes)
+    model.node = pyo.Block(nodes)
+    model.node_objective = pyo.Expression(nodes)
+    model.has_cost = False
     return model
 
 
@@ -31,13 +34,16 @@ def empty_model(nodes: Any) -> Any:
 def add_nodes(model: Any, rule: Rule, tree: IndexedTree, nodes: range) -> None:
     """Call `rule` on the blocks of `nodes`. The model has those before them already."""
     blocks = [model.node[index] for index in range(nodes.stop)]
-    model.tree, model.block_of = tree, dict(zip(tree.labels, blocks, strict=False))
+    model.tree = tree
+    model.block_of = dict(zip(tree.labels, blocks, strict=False))
     pasts = {-1: Past()}
     with progress("building the model", len(nodes)) as task:
         for index, parent in enumerate(tree.parents[: nodes.stop].tolist()):
             if index >= nodes.start:
                 own = apply_rule(rule, blocks[index], node_at(tree, index), pasts[parent])
-                model.node_objective[index] = own
+                model.node_objective[index] = 0.0 if own is None else own
+                if own is not None and not model.has_cost:
+                    model.has_cost = True
                 task.advance()
             pasts[index] = Past(blocks[index], pasts[parent])
 
@@ -45,7 +51,8 @@ def add_nodes(model: Any, rule: Rule, tree: IndexedTree, nodes: range) -> None:
 @collector_paused()
 def set_objective(model: Any, sense: str, risk: RiskMeasure | None) -> None:
     """Give the model the mean of its nodes' objectives, or their `risk`."""
-    own, sign = list(model.node_objective.values()), 1 if sense == "min" else -1
+    own = list(model.node_objective.values())
+    sign = 1 if sense == "min" else -1
     if risk is None:
         terms = zip(model.tree.probabilities.tolist(), own, strict=True)
         goal = pyo.quicksum(probability * value for probability, value in terms)
@@ -55,15 +62,28 @@ def set_objective(model: Any, sense: str, risk: RiskMeasure | None) -> None:
     model.objective = pyo.Objective(expr=goal, sense=pyo.minimize if sign > 0 else pyo.maximize)
 
 
+def warn_of_no_cost() -> None:
+    """Tell the user that the rule gave None at every node."""
+    warn(
+        "no node has a cost: the rule returned None everywhere, so any feasible decisions are "
+        "optimal; end it with `return` and the node's cost, or with `return 0` if that is meant"
+    )
+
+
 def node_at(tree: IndexedTree, index: int) -> Node:
     """Return what a rule is told of a node."""
     values = zip(tree.components, tree.values[index].tolist(), strict=True)
-    facts = tree.periods.item(index), tree.probabilities.item(index), tree.is_leaf.item(index)
-    return Node(tree.labels[index], {name: x for name, x in values if x == x}, *facts)
+    return Node(
+        label=tree.labels[index],
+        values={name: value for name, value in values if not math.isnan(value)},
+        period=tree.periods.item(index),
+        probability=tree.probabilities.item(index),
+        is_leaf=tree.is_leaf.item(index),
+    )
 
 
 def apply_rule(rule: Rule, block: Any, node: Node, past: Past) -> Any:
-    """Return the node's own objective, or say at which node the rule failed."""
+    """Return the node's own objective, or None; or say at which node the rule failed."""
     try:
         own = rule(block, node, past)
     except MissingComponentError as error:
@@ -73,7 +93,7 @@ def apply_rule(rule: Rule, block: Any, node: Node, past: Past) -> Any:
             f"the rule failed at {_place(node)}: {type(error).__name__}: {error}"
         ) from error
     if own is None:
-        return 0.0
+        return None
     if is_objective(own):
         return float(own) if isinstance(own, Real) else own
     raise InputError(
@@ -113,4 +133,4 @@ def _facts(components: Iterable[Any]) -> Iterator[Any]:
 
 
 def _place(node: Node) -> str:
-    return f"node {shown(node.label)} (period {node.period})"
+    return f"node {shown(node._label)} (period {node.period})"

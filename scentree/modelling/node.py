@@ -24,7 +24,7 @@ class Node(Mapping[str, float]):
         is_leaf: whether its path ends here.
     """
 
-    __slots__ = ("_values", "is_leaf", "label", "period", "probability")
+    __slots__ = ("_label", "_values", "is_leaf", "label", "period", "probability")
 
     def __init__(
         self,
@@ -34,13 +34,16 @@ class Node(Mapping[str, float]):
         probability: float,
         is_leaf: bool,
     ) -> None:
-        self.label, self._values, self.period = label, values, period
-        self.probability, self.is_leaf = probability, is_leaf
+        self.label = self._label = label  # Messages use the second, which no subclass withholds.
+        self._values = values
+        self.period = period
+        self.probability = probability
+        self.is_leaf = is_leaf
 
     def __getitem__(self, component: str) -> float:
         if component not in self._values:
             raise MissingComponentError(
-                f"the model needs the component {component!r}, but node {shown(self.label)} has "
+                f"the model needs the component {component!r}, but node {shown(self._label)} has "
                 f"only {listed(self._values)}; add it to the scenarios, or rename the one that is "
                 "meant" + suggestion(str(component), self._values)
             )
@@ -53,7 +56,7 @@ class Node(Mapping[str, float]):
         return len(self._values)
 
     def __repr__(self) -> str:
-        return f"Node({shown(self.label)}, period {self.period}, {dict(self._values)})"
+        return f"Node({shown(self._label)}, period {self.period}, {dict(self._values)})"
 
 
 class Past(Sequence[Any]):
@@ -62,7 +65,8 @@ class Past(Sequence[Any]):
     __slots__ = ("_block", "_earlier", "_length")
 
     def __init__(self, block: Any = None, earlier: "Past | None" = None) -> None:
-        self._block, self._earlier = block, earlier
+        self._block = block
+        self._earlier = earlier
         self._length: int = 0 if earlier is None else earlier._length + 1
 
     def __len__(self) -> int:

@@ -6,7 +6,7 @@ Pyomo ``Param``, a rule that catches the error is still found out.
 """
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NoReturn
@@ -16,10 +16,7 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr.numeric_expr import NumericValue
 
-from ..core.arrays import Floats
-
-PROBABILITY = -1
-"""In place of a component's number."""
+from .formulas import Formula, Number, UntraceableError
 
 _MOST_NUMBERS = 2000
 _LIBRARIES = ("scentree.", "pyomo.", "numpy", "abc", "collections.", "inspect")
@@ -28,10 +25,6 @@ _FUNCTIONS |= {f"a{name}{h}": f"arc{name}{h}" for name in ("sin", "cos", "tan") 
 
 obstacles: ContextVar[list[str]] = ContextVar("obstacles")
 """Why the rule that is being traced cannot be."""
-
-
-class UntraceableError(Exception):
-    """A rule has to be called node by node."""
 
 
 def refuse(what: str, noted_only: bool = False) -> Any:
@@ -62,7 +55,9 @@ def _operator(function: np.ufunc, reflected: bool = False) -> Callable[..., Any]
     def operate(self: "Symbol", other: Any) -> Any:
         if type(other) is not Symbol and not isinstance(other, int | float | np.number):
             return NotImplemented  # Pyomo takes over, as it would from a float.
-        return _combined(function, *((other, self) if reflected else (self, other)))
+        if reflected:
+            return _combined(function, other, self)
+        return _combined(function, self, other)
 
     return operate
 
@@ -73,40 +68,18 @@ def _comparison(self: "Symbol", other: Any) -> Any:
 
 
 class Symbol(NumericValue):  # type: ignore[misc]
-    """A formula in the data of a node and its ancestors.
+    """A `Formula` that Pyomo takes for a parameter."""
 
-    Attributes:
-        shape: None for a number, a component's index for a datum, or ``(ufunc, *shapes)``.
-        numbers: for each leaf of `shape`, the number, or the period of the datum. With these kept
-            apart, the symbols of all periods that have one shape are worked out together.
-    """
+    __slots__ = ("formula",)
 
-    __slots__ = ("numbers", "shape")
-
-    def __init__(self, shape: Any, numbers: tuple[float, ...]) -> None:
-        self.shape, self.numbers = shape, numbers
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         # isinstance asks this of an object whose type it has not recognised.
         note_if_the_rule_asks("asks for the type of a node's value")
         return Symbol
-
-    def data(self) -> Iterator[tuple[int, int]]:
-        """Yield the component and the period of each datum in the formula."""
-        return ((leaf, int(number)) for leaf, number in self._leaves() if leaf is not None)
-
-    def later(self) -> "Symbol":
-        """Return the same formula in the data of one period later."""
-        return Symbol(self.shape, tuple(x if leaf is None else x + 1 for leaf, x in self._leaves()))
-
-    def _leaves(self) -> Iterator[tuple[int | None, float]]:
-        numbers, shapes = iter(self.numbers), [self.shape]
-        while shapes:
-            if isinstance(shape := shapes.pop(), tuple):
-                shapes += shape[:0:-1]
-            else:
-                yield shape, next(numbers)
 
     def __getattr__(self, name: str) -> NoReturn:
         if name[0] != "_" and hasattr(float, name):
@@ -139,9 +112,11 @@ class Symbol(NumericValue):  # type: ignore[misc]
     __mul__ = __imul__ = _operator(np.multiply)
     __truediv__ = __itruediv__ = _operator(np.divide)
     __pow__ = __ipow__ = _operator(np.power)
-    __radd__, __rsub__ = _operator(np.add, True), _operator(np.subtract, True)
-    __rmul__, __rtruediv__ = _operator(np.multiply, True), _operator(np.divide, True)
-    __rpow__ = _operator(np.power, True)
+    __radd__ = _operator(np.add, reflected=True)
+    __rsub__ = _operator(np.subtract, reflected=True)
+    __rmul__ = _operator(np.multiply, reflected=True)
+    __rtruediv__ = _operator(np.divide, reflected=True)
+    __rpow__ = _operator(np.power, reflected=True)
     __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _comparison
     __call__ = __bool__ = __float__ = __int__ = __index__ = __round__ = _needs_a_number
     __hash__ = __str__ = __format__ = __mod__ = __floordiv__ = _needs_a_number
@@ -149,11 +124,15 @@ class Symbol(NumericValue):  # type: ignore[misc]
 
 
 def _combined(function: np.ufunc, *operands: Any) -> Symbol:
-    shapes = (x.shape if type(x) is Symbol else None for x in operands)
-    numbers = sum((x.numbers if type(x) is Symbol else (float(x),) for x in operands), ())
-    if len(numbers) > _MOST_NUMBERS:
+    formula = Formula.of(function, *map(as_number, operands))
+    if len(formula.numbers) > _MOST_NUMBERS:
         refuse(f"makes one number of over {_MOST_NUMBERS:,} others")
-    return Symbol((function, *shapes), numbers)
+    return Symbol(formula)
+
+
+def as_number(value: Any) -> Number:
+    """Return a symbol's formula, and any other value as it is."""
+    return value.formula if type(value) is Symbol else value
 
 
 def symbolic_value(expression: Any) -> Any:
@@ -163,15 +142,9 @@ def symbolic_value(expression: Any) -> Any:
     if not expression.is_expression_type():
         return pyo.value(expression)
     operands = [symbolic_value(part) for part in expression.args]
-    function: Any = getattr(np, _FUNCTIONS.get(name := expression.getname(), name), None)
+    name = expression.getname()
+    function: Any = getattr(np, _FUNCTIONS.get(name, name), None)
     is_function = isinstance(function, np.ufunc) and not expression.is_named_expression_type()
     if is_function and Symbol in map(type, operands):
         return _combined(function, *operands)
     return expression._apply_operation(operands)
-
-
-def evaluated(shape: Any, numbers: Iterator[Floats], datum: Callable[[int, Floats], Floats]) -> Any:
-    """Work out symbols of one shape; ``datum(component, periods)`` gives their data."""
-    if isinstance(shape, tuple):
-        return shape[0](*(evaluated(part, numbers, datum) for part in shape[1:]))
-    return next(numbers) if shape is None else datum(shape, next(numbers))

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Floats
 from ..core.checks import counted, listed, shown
 from ..core.errors import InputError
+from ..modelling.partial_trees import PartialTree
 from ..paths.seasons import MONTHS
 from ..problem import Problem
 from ..scenarios.tree import IndexedTree, chain
@@ -123,7 +124,7 @@ class Follower(Planner):
             past = pd.DataFrame(before.taken, dtype=float) if end > 1 else None
             given = _numbers(self._policy.decide(observed, past), "decide returned")
             path = chain(range(end), history[:end], self.components)
-            tree = _Unfinished(**vars(path)) if goes_on or end < len(history) else path
+            tree = PartialTree(**vars(path), last=self.periods - 1)
             before = stepper.step(tree, before, end, given)
             if unknown := given.keys() - before.taken[-1].keys():
                 raise InputError(
@@ -131,14 +132,6 @@ class Follower(Planner):
                     f"rule has only {listed(before.taken[-1])} there; name them as the rule does"
                 )
         return before
-
-
-class _Unfinished(IndexedTree):
-    """The start of a path, whose last node is no leaf."""
-
-    @property
-    def is_leaf(self) -> Bools:
-        return np.zeros(len(self), dtype=bool)
 
 
 def checked_observed(observed: Any, components: Sequence[str], periods: int) -> Floats:

@@ -13,9 +13,9 @@ from pyomo.core.expr.visitor import identify_variables
 from ..core.checks import shown
 from ..core.errors import InfeasibleError, InputError, SolveError
 from ..modelling.blocks import add_nodes, empty_model, same_state, set_objective, state_of
+from ..modelling.on_tree import TreeForm
 from ..modelling.tidying import tidied_steps
-from ..modelling.traced_form import TracedForm
-from ..problem import Problem, arrays_of, overrides, tidy_of, trace_of
+from ..problem import Problem, arrays_of, compiler_of, overrides, tidy_of, warn_if_untraced
 from ..scenarios.tree import IndexedTree
 from ..solvers.highs_solver import solve_with_highs
 from ..solvers.layout import Place, described, members, refuse_strays
@@ -79,6 +79,7 @@ class Stepper:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
+        self.compiler = compiler_of(problem)
         self._model: Any = None
 
     def step(
@@ -89,7 +90,7 @@ class Stepper:
         `given` fixes some variables of the first open node.
         """
         held, done = [*before.taken, given or {}], len(before.taken)
-        if form := arrays_of(self.problem, tree, self.settings, done):
+        if form := arrays_of(self.problem, tree, self.settings, self.compiler, done):
             answer = self._solve_arrays(form, before, held)
             columns = [form.columns_of(node) for node in range(done, end)]
             taken = [
@@ -119,7 +120,7 @@ class Stepper:
             gap=max(before.gap, relative_gap(*proof)),
         )
 
-    def _solve_arrays(self, form: TracedForm, before: Trajectory, held: list[Decisions]) -> Answer:
+    def _solve_arrays(self, form: TreeForm, before: Trajectory, held: list[Decisions]) -> Answer:
         """Earlier decisions hold only to a solver's tolerance, so a second try gives them room."""
         places = dict(enumerate(form.state))
         given = form.columns_of(form.decided).items() if held[-1] else ()
@@ -154,17 +155,18 @@ class Stepper:
             _retire(model, range(done if before.is_told(0) else 0))
         else:
             problem.check_tree(tree)
+            rule = self.compiler.rule_on(tree)
             if model is None or len(model.node) != done:
-                add_nodes(model := empty_model(pyo.Any), problem.rule, tree, range(done))
+                model = empty_model(pyo.Any)
+                add_nodes(model, rule, tree, range(done))
                 _retire(model, range(done))
-            add_nodes(model, problem.rule, tree, range(done, end))
+            add_nodes(model, rule, tree, range(done, end))
             state = _state(model, end)
-            add_nodes(model, problem.rule, tree, range(end, len(tree)))
+            add_nodes(model, rule, tree, range(end, len(tree)))
             # What a future that may not come has asked of an earlier block must not outlast it.
             undisturbed = same_state(state, _state(model, end))
             set_objective(model, problem.sense, problem.risk)
-            if trace := trace_of(problem):
-                trace.give_up()
+            warn_if_untraced(problem, self.compiler)
         refuse_strays(model)
         for node, earned in enumerate(before.earned):
             model.node_objective[node] = 0.0 if math.isnan(earned) else earned

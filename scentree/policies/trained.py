@@ -18,12 +18,11 @@ from ..decomposition.sddp.passes import weight_of
 from ..decomposition.sddp.stages import Programs, Stages
 from ..decomposition.sddp.subproblem import Answer, Cuts, Subproblem
 from ..decomposition.sddp.training import LOG, STATUSES, Outcome
+from ..modelling.on_tree import TreeForm
 from ..modelling.risk import NestedCVaR
 from ..modelling.tidying import tidied_steps
-from ..modelling.traced_form import TracedForm
-from ..modelling.tracing import Trace
 from ..paths.seasons import common_start, start_of
-from ..problem import Problem, overrides, tidy_of, trace_of
+from ..problem import Problem, compiler_of, overrides, tidy_of, warn_if_untraced
 from ..scenarios.lattice import Lattice
 from ..solvers.checking import violation_of
 from ..solvers.conflict import infeasible
@@ -119,8 +118,9 @@ class TrainedPolicy(Planner):
         if not periods:
             raise InputError(f"{state} is no state in the periods observed; give more of them")
         path = Trajectory()
+        stepper = Stepper(self.problem, Settings())
         for t in range(periods[-1] + 1):
-            path = self._step(history[: t + 1], path, Settings())
+            path = self._step(history[: t + 1], path, stepper)
         places = {t: stages.states[t].index(Place(t, state)) for t in periods}
         reach = 2 * max(abs(path.taken[t][state]) for t in periods) or 1.0
         low = min(stages.written[t + 1].lower[0, k] for t, k in places.items())
@@ -138,7 +138,7 @@ class TrainedPolicy(Planner):
         self, stepper: Stepper, history: Floats, before: Trajectory, goes_on: bool
     ) -> Trajectory:
         for end in range(len(before.taken) + 1, len(history) + 1):
-            before = self._step(history[:end], before, stepper.settings)
+            before = self._step(history[:end], before, stepper)
         return before
 
     def forks(self) -> Sequence[int]:
@@ -148,9 +148,10 @@ class TrainedPolicy(Planner):
         layer = self.stages.layers[len(nearest) - 1]
         return self.outcome.cuts[len(nearest) - 1][layer.group_of.item(layer.nearest(nearest))]
 
-    def _step(self, history: Floats, before: Trajectory, settings: Settings) -> Trajectory:
+    def _step(self, history: Floats, before: Trajectory, stepper: Stepper) -> Trajectory:
+        settings = stepper.settings
         nearest = self.lattice.nearest(history)
-        form, programs = self.stages.at(history, nearest)
+        form, programs = self.stages.at(stepper.compiler.by_period(), history)
         programs.integer[:] &= not settings.relax
         bounds = zip(programs.incoming, programs.lower[0], programs.upper[0], strict=False)
         held = list(before.taken)
@@ -211,11 +212,9 @@ def stages_for(problem: Problem, lattice: Lattice) -> Stages:
                 f"SDDP works from the rule alone, and would pass by this problem's own {method}; "
                 "move what that adds into the rule"
             )
-    # Not the problem's own trace: what a lattice says of a rule does not hold for its trees.
-    trace = Trace(problem.rule)
-    stages = Stages(trace, problem.sense == "max", lattice, problem.check_tree)
-    if trace_of(problem):
-        trace.give_up()
+    compiler = compiler_of(problem).by_period()
+    stages = Stages(compiler, problem.sense == "max", lattice, problem.check_tree)
+    warn_if_untraced(problem, compiler)
     return stages
 
 
@@ -240,7 +239,7 @@ def _decided(
     return answers[-1]
 
 
-def _failure(answer: Answer, form: TracedForm, state: Floats, settings: Settings) -> SolveError:
+def _failure(answer: Answer, form: TreeForm, state: Floats, settings: Settings) -> SolveError:
     if answer.value == -math.inf:
         return unbounded()
     if answer.value != math.inf:

@@ -1,5 +1,6 @@
 """What a policy earns on paths that it has not seen, beside perfect foresight."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -20,7 +21,7 @@ from ..paths.seasons import common_start
 from ..policies.fixed_tree import FixedTree
 from ..policies.policy import Follower, Planner, Policy
 from ..policies.stepping import Stepper, Trajectory, step_settings
-from ..problem import Problem, checked_problem, trace_of
+from ..problem import Problem, checked_problem, is_snapshot_of, snapshot
 from ..scenarios.fan import Fan, checked_fan
 from ..scenarios.metric import Metric, checked_metric
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
@@ -59,7 +60,7 @@ def backtest(
     >>> round(result.mean), round(result.foresight_mean)
     (-108390, -115406)
     """
-    queue = SolveQueue(checked_problem(problem), options, executor)
+    queue = SolveQueue(snapshot(checked_problem(problem)), options, executor)
     return next(backtests(queue, {"": tree}, checked_fan(fan), step, metric))
 
 
@@ -139,8 +140,6 @@ class Simulation:
         common_start({"the problem": queue.problem, "the plan": tree, "the test paths": fan})
         self._policy = _planner(queue.problem, tree, fan, metric)
         self._paths = paths_for(fan, self._policy.components, self._policy.lengths())
-        if trace := trace_of(queue.problem):
-            trace.refresh(self._policy.alone(self._paths[0]))
         self.foreseen = foreseen(self._policy.forks(), step, fan)
         self._ends = [*range(step, fan.periods, step), fan.periods]
         self.trajectories: dict[int, Trajectory] = {}
@@ -226,8 +225,11 @@ def _planner(
         raise InputError("metric= finds a tree's nearest node, and has no effect on a policy")
     if not isinstance(plan, Planner):
         return Follower(problem, plan, fan.components, fan.periods)
-    if plan.problem is problem and type(plan).decide is Planner.decide:
-        return plan
+    if type(plan).decide is Planner.decide:
+        if is_snapshot_of(problem, plan.problem):
+            return plan
+        plan = copy.copy(plan)  # Its many decisions are one call, and share one program.
+        plan.problem = snapshot(plan.problem)
     return Follower(problem, plan, plan.components, plan.periods)
 
 

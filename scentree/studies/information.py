@@ -16,7 +16,7 @@ from ..core.progress import progress
 from ..parallel.queue import SolveQueue
 from ..parallel.worker import Options
 from ..policies.stepping import Stepper, Trajectory, step_settings
-from ..problem import Problem, checked_problem
+from ..problem import Problem, checked_problem, snapshot
 from ..scenarios.tree import IndexedTree, TreeLike, chain, index_tree
 from .backtesting import optimum, value_without_solution
 
@@ -104,7 +104,7 @@ def value_of_information(
         results[place] = outcome
         task.advance()
 
-    queue = SolveQueue(problem, options, executor)
+    queue = SolveQueue(snapshot(problem), options, executor)
     for place, job in enumerate(jobs):
         queue.add(job, partial(keep, place))
     with progress("value of information", len(jobs)) as task:

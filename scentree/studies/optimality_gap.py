@@ -18,7 +18,7 @@ from ..parallel.queue import SolveQueue
 from ..parallel.worker import Options
 from ..policies.policy import Policy
 from ..policies.rolling import simulated
-from ..problem import Problem, checked_problem
+from ..problem import Problem, checked_problem, snapshot
 from ..scenarios.fan import Fan
 from ..scenarios.tree import IndexedTree, TreeLike
 from .backtesting import backtests, first_trouble
@@ -84,7 +84,7 @@ def estimate_gap(
         )
     widths = _checked_branching(branching, whole_number("periods", periods, 1))
     batches, paths = whole_number("batches", batches, 2), whole_number("paths", paths, 1)
-    queue, bounds = SolveQueue(problem, options, executor), np.empty(batches)
+    queue, bounds = SolveQueue(snapshot(problem), options, executor), np.empty(batches)
     generator, fans = np.random.default_rng([whole_number("seed", seed, 0), 2]), []
 
     def keep(batch: int, outcome: Any) -> None:

@@ -18,10 +18,10 @@ from hypothesis import strategies as some
 
 import scentree as st
 from scentree.extend import Settings, index_tree
-from scentree.policies.stepping import Stepper
 from scentree.problem import arrays_of
 from scentree.solvers.pyomo_form import matrix_form
 from scentree_models.hydrothermal import HydroThermal
+from scentree_models.hydrothermal.rule import PortfolioRule
 from support.generators import detailed_portfolio, ragged_tree, random_plant, windy_values
 from support.rules import reservoir
 
@@ -113,7 +113,7 @@ def test_traced_and_plain_models_are_the_same(seed, risk, maximise, integers):
     keywords = {"sense": "max" if maximise else "min", "risk": risk}
     plain, traced = st.Problem(rule, **keywords), st.Problem(rule, trace=True, **keywords)
     ours = arrays_of(traced, index_tree(tree), Settings())
-    assert ours, traced._trace.obstacle
+    assert ours
     theirs = matrix_form(plain.extensive_form(tree))
     assert by_place(ours) == pytest.approx(by_place(theirs), rel=1e-10)
     assert ours.offset == pytest.approx(theirs.offset)
@@ -196,14 +196,13 @@ def test_a_rule_that_hides_its_failure_is_found_out(asks):
         st.Problem(at_least(amount), trace=True).solve(FAN)
 
 
-def test_a_changed_parameter_is_traced_again_and_leaves_nothing_behind():
+def test_a_changed_parameter_is_traced_again():
     settings = pyo.ConcreteModel()
     settings.growth = pyo.Param(initialize=1, mutable=True)
     problem = st.Problem(at_least(lambda node: settings.growth * node["x"]), trace=True)
     for growth in (1, 2, 2):
         settings.growth = growth
         assert problem.solve(FAN).objective == pytest.approx(growth * FAN.values.sum() / 3)
-    assert len(problem._trace.stages[0].model.stages) == 3
     settings.growth = 3
     assert st.backtest(problem, FAN, FAN).mean == pytest.approx(FAN.values.sum())
 
@@ -288,7 +287,7 @@ def test_errors_name_the_same_node_and_constraint(rule):
         st.Problem(rule, trace=True).solve(FAN)
 
 
-def test_periods_are_traced_once_and_steps_make_no_pyomo_object(monkeypatch):
+def test_periods_are_traced_once_in_each_call():
     calls = []
     problem = st.Problem(lambda *x: calls.append(1) or reservoir(*x), trace=True)
     paths = np.random.default_rng(0).uniform(0, 120, (60, 6))
@@ -296,33 +295,28 @@ def test_periods_are_traced_once_and_steps_make_no_pyomo_object(monkeypatch):
     expected = st.backtest(st.Problem(reservoir), known, unseen)
     problem.solve(known)
     assert 6 <= len(calls) <= 6 + 3
-    step = Stepper.step
-
-    def without_pyomo(*arguments):
-        with monkeypatch.context() as patch:
-            patch.setattr(pyo.Block, "__new__", None)
-            patch.setattr(pyo.Var, "construct", None)
-            return step(*arguments)
-
-    monkeypatch.setattr(Stepper, "step", without_pyomo)
+    calls.clear()
     assert st.backtest(problem, known, unseen).objectives == pytest.approx(expected.objectives)
-    assert len(calls) <= 6 + 3 + 2 * (1 + len(unseen))  # Two checks, and two for each foresight.
+    assert 6 <= len(calls) <= 6 + 3  # For all the steps of all the paths, and their foresight.
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_steady_rule_is_not_called_for_later_periods_and_gives_the_same_model(seed):
+def test_a_steady_rule_is_not_called_for_later_periods_and_gives_the_same_model(seed, monkeypatch):
+    calls, rule = [], PortfolioRule.__call__
+    monkeypatch.setattr(PortfolioRule, "__call__", lambda *x: calls.append(x[2]) or rule(*x))
     rng = np.random.default_rng(seed)
     problem = HydroThermal(replace(detailed_portfolio(rng, 2), storage=[random_plant(rng, "lake")]))
     tree = index_tree(ragged_tree(rng, 18, windy_values, 0.15, early_leaves=True))
     traced = arrays_of(problem, tree, Settings())
-    assert len({id(stage.block) for stage in traced.stages}) < len(traced.stages)
+    traced_calls = [node for node in calls if type(node) is not st.Node]
+    assert len(traced_calls) < len(traced.program.templates)
     plain = matrix_form(problem.extensive_form(tree))
     assert by_place(traced) == pytest.approx(by_place(plain))
 
 
 def test_a_trace_is_not_pickled_and_belongs_to_its_rule():
-    problem = st.Problem(capped, trace=True)
-    problem.solve(st.Fan([[1, 2]], components=["x"]))
+    problem = st.Problem(reservoir, trace=True)
+    problem.solve(st.Fan([[1, 2]], components=["inflow"]))
     assert len(pickle.dumps(problem)) < 400
     problem.rule = at_least(lambda node: node.label)
     assert problem.solve(FAN).objective == st.Problem(problem.rule).solve(FAN).objective

@@ -1,15 +1,14 @@
 """The nodes that SDDP solves: those of a lattice, with what the rule needs of their past."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
+from ...modelling.partial_trees import PartialTree
 from ...scenarios.lattice import Lattice
-from ...scenarios.tree import IndexedTree
 
 _MOST_COMBINATIONS = 20_000
 
@@ -62,30 +61,35 @@ def layers_of(lattice: Lattice, reads: Sequence[set[int]]) -> list[Layer]:
     return [*layers, Layer(periods, nodes, parents, one_group, np.zeros((1, 0)))]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Skeleton(IndexedTree):
-    """A tree on which a rule is called for a lattice. Only the period `last` has leaves."""
-
-    last: int = 0
-
-    @property
-    def is_leaf(self) -> Bools:
-        return np.asarray(self.periods == self.last)
-
-
-def skeleton_of(lattice: Lattice, layers: Sequence[Layer], probes: Ints | None = None) -> Skeleton:
+def skeleton_of(
+    lattice: Lattice, layers: Sequence[Layer], probes: Ints | None = None
+) -> PartialTree:
     """Return each node once, under one of its parents, period by period.
 
     Each row of `probes` is a path of nodes. They come again, after their periods' other nodes.
     """
-    probes = np.empty((0, len(layers)), dtype=np.int64) if probes is None else probes
-    labels, parents, values, first = list[tuple[int, int]](), [], [], 0
-    for t, layer in enumerate(layers):
-        own = np.r_[layer.nodes[:, -1], layer.nodes[probes[:, t], -1][: len(probes) * (t > 0)]]
-        probed = len(layers[t - 1].nodes) + np.arange(len(own) - len(layer.nodes))
-        parents.append(first + np.r_[layer.parents, probed * (t > 1)])
-        first = len(labels)
+    if probes is None:
+        probes = np.empty((0, len(layers)), dtype=np.int64)
+    labels = [(0, 0)]
+    parents = [np.array([-1])]
+    values = [lattice.values[0]]
+    first_before = 0  # The first node of the period before.
+    for t, layer in enumerate(layers[1:], start=1):
+        if t == 1:
+            probes_before = np.zeros(len(probes), dtype=np.int64)
+        else:
+            probes_before = len(layers[t - 1].nodes) + np.arange(len(probes))
+        parents.append(first_before + np.r_[layer.parents, probes_before])
+        first_before = len(labels)
+        own = np.r_[layer.nodes[:, -1], layer.nodes[probes[:, t], -1]]
         labels += [(t, node) for node in own.tolist()]
         values.append(lattice.values[t][own])
-    arrays = np.concatenate(parents), np.ones(len(labels)), np.vstack(values)
-    return Skeleton(labels, *arrays, lattice.components, last=len(layers) - 1)
+    return PartialTree(
+        labels=labels,
+        parents=np.concatenate(parents),
+        probabilities=np.ones(len(labels)),
+        values=np.vstack(values),
+        components=lattice.components,
+        last=len(layers) - 1,
+        is_of_lattice=True,
+    )
