@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...modelling.traced_form import TracedForm
+from ...modelling.on_tree import TreeForm
 from ...solvers.checking import RESCALE, rough_big_m, widest_row
 from ...solvers.families import TIGHT_HIGHS, family_of
 from ...solvers.layout import Place
@@ -64,7 +64,7 @@ class Conditioning(NamedTuple):
         return _FAR if self.sizes else INFINITE
 
 
-def conditioning_of(form: TracedForm) -> Conditioning:
+def conditioning_of(form: TreeForm) -> Conditioning:
     """Return it for the model of all the lattice's nodes."""
     form = replace(form, fixed=form.lower == form.upper)
     sizes, units, big_m = dict[Place, float](), np.ones(len(form.cost)), family_of("highs").big_m
@@ -97,13 +97,13 @@ def conditioning_of(form: TracedForm) -> Conditioning:
     return Conditioning(sizes, cost, weight, TIGHT_HIGHS if width > 1e3 else {}, doubt)
 
 
-def _usual_limit(form: TracedForm) -> float:
+def _usual_limit(form: TreeForm) -> float:
     limits = np.abs(np.concatenate((form.lower, form.upper, form.row_lower, form.row_upper)))
     limits = np.unique(limits[(limits > 0) & (limits < INFINITE)])
     return float(np.quantile(limits, 0.5, method="lower")) if len(limits) else 1.0
 
 
-def _suits_as_written(form: TracedForm) -> bool:
+def _suits_as_written(form: TreeForm) -> bool:
     """Return whether the user's units will do. Others can slow HiGHS, so they must be needed."""
     if not is_well_scaled(replace(form, cost=0 * form.cost)):
         return False
