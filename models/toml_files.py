@@ -51,7 +51,8 @@ def from_toml(
         table = _lower_keys(tomllib.loads(text), noun)
         _check_version(table.pop("version", None), version)
         for key, part in lists.items():
-            if not isinstance(entries := table.get(key, []), list):
+            entries = table.get(key, [])
+            if not isinstance(entries, list):
                 raise InputError(f"each {key} entry must start with [[{key}]], in double brackets")
             table[key] = [_part(part, x, f"[[{key}]] number {k}") for k, x in enumerate(entries, 1)]
         for key in tables.keys() & table.keys():

@@ -81,7 +81,8 @@ class HydroThermal(st.Problem):
         if method == "hedging":
             solution = super().solve(indexed, method=method, **options)
         else:
-            table = start if isinstance(start := options.get("start", True), pd.DataFrame) else None
+            start = options.get("start", True)
+            table = start if isinstance(start, pd.DataFrame) else None
             settings = checked_settings(options | {"start": table is not None or start})
             if self._chosen(method, indexed, settings) == "lagrangian":
                 if method == "auto" and not self.portfolio.is_basic:

@@ -60,7 +60,7 @@ def _entries(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-class _Record:
+class _JsonObject:
     """A JSON object, whose keys may be in any letter case."""
 
     def __init__(self, given: object, place: str) -> None:
@@ -75,7 +75,8 @@ class _Record:
     def _get(self, key: str, fits: Any, kind: str) -> Any:
         if key not in self._entries:
             raise st.InputError(f"{self._place} lacks {key!r}, which pglib-uc's format has; add it")
-        if not fits(value := self._entries[key]):
+        value = self._entries[key]
+        if not fits(value):
             raise st.InputError(f"{self._place}: {key} is {value!r:.60}, but must be {kind}")
         return value
 
@@ -93,16 +94,16 @@ class _Record:
 
     def pairs(self, key: str, *names: str) -> list[tuple[Any, ...]]:
         rows = self._get(key, lambda x: isinstance(x, list) and x, "a list with an entry or more")
-        records = (_Record(row, f"{self._place}: an entry of {key}") for row in rows)
+        records = (_JsonObject(row, f"{self._place}: an entry of {key}") for row in rows)
         return [tuple(map(record.number, names)) for record in records]
 
-    def records(self, key: str, kind: str) -> dict[str, "_Record"]:
+    def records(self, key: str, kind: str) -> dict[str, "_JsonObject"]:
         named = self._get(key, lambda x: isinstance(x, dict), "an object of units by name")
-        return {name: _Record(given, f"{kind} {name!r}") for name, given in named.items()}
+        return {name: _JsonObject(given, f"{kind} {name!r}") for name, given in named.items()}
 
 
 def _system(document: object) -> tuple[Portfolio, st.Fan]:
-    system = _Record(document, "the file")
+    system = _JsonObject(document, "the file")
     thermal = system.records("thermal_generators", "thermal unit")
     periods = system.number("time_periods")
     series = {"load": system.series("demand", periods)}
@@ -112,7 +113,8 @@ def _system(document: object) -> tuple[Portfolio, st.Fan]:
         series[kind] = most
         must_take = kind if least.any() else None
         if must_take and (least != most).any():
-            series[must_take := f"{kind}_minimum"] = least
+            must_take = f"{kind}_minimum"
+            series[must_take] = least
         sources.append(RenewablePlant(name=kind, available=kind, must_take=must_take))
     portfolio = Portfolio(
         thermal=tuple(_unit(name, record) for name, record in thermal.items()),
@@ -125,14 +127,16 @@ def _system(document: object) -> tuple[Portfolio, st.Fan]:
     return portfolio, st.Fan([np.column_stack(list(series.values()))], components=series)
 
 
-def _renewable_ranges(system: _Record, periods: int) -> dict[str, NDArray[np.float64]]:
+def _renewable_ranges(system: _JsonObject, periods: int) -> dict[str, NDArray[np.float64]]:
     """Return the least and the most power of each kind: on one bus, only their sums count."""
     ranges: dict[str, Any] = {}
     if "renewable_generators" in system:
         for name, record in system.records("renewable_generators", "renewable unit").items():
             least = record.series("power_output_minimum", periods)
             most = record.series("power_output_maximum", periods)
-            for period in np.flatnonzero((least < 0) | (least > most))[:1]:
+            is_outside = (least < 0) | (least > most)
+            if is_outside.any():
+                period = np.flatnonzero(is_outside)[0]
                 raise st.InputError(
                     f"renewable unit {name!r}: power_output_minimum is {least[period]:g} in period "
                     f"{period}, but must lie between 0 and the maximum, {most[period]:g}"
@@ -144,7 +148,7 @@ def _renewable_ranges(system: _Record, periods: int) -> dict[str, NDArray[np.flo
     return ranges
 
 
-def _unit(name: str, record: _Record) -> ThermalUnit:
+def _unit(name: str, record: _JsonObject) -> ThermalUnit:
     given = {ours: record.number(theirs) for ours, theirs in _SAME_MEANING.items()}
     given |= {key: given[key] or 1 for key in ("min_up", "min_down")}
     is_on = record.flag("unit_on_t0")

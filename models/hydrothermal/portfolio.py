@@ -75,7 +75,7 @@ class ThermalUnit:
     must_run: bool = False
 
     def __post_init__(self) -> None:
-        check = _Checker(self, f"thermal unit {self.name!r}")
+        check = _PortfolioChecker(self, f"thermal unit {self.name!r}")
         check.text("name")
         check.text("fuel", optional=True)
         for key in ("min_mw", "max_mw", "no_load_cost", "start_cost"):
@@ -96,7 +96,7 @@ class ThermalUnit:
         self._check_start_costs(check)
         self._check_limits(check)
 
-    def _check_marginal_cost(self, check: "_Checker") -> None:
+    def _check_marginal_cost(self, check: "_PortfolioChecker") -> None:
         given: object = self.marginal_cost
         costs = tuple(given) if isinstance(given, list | tuple) else (given,)
         check.that(len(costs) > 0, "it lacks marginal_cost; add that, or a cost_curve")
@@ -110,7 +110,7 @@ class ThermalUnit:
         )
         object.__setattr__(self, "marginal_cost", tuple(map(float, costs)))
 
-    def _check_curve(self, check: "_Checker") -> None:
+    def _check_curve(self, check: "_PortfolioChecker") -> None:
         check.that(
             not np.size(self.marginal_cost) and not self.no_load_cost,
             "cost_curve gives the whole cost of an hour; leave out marginal_cost and no_load_cost",
@@ -131,7 +131,7 @@ class ThermalUnit:
                 f"to {above:.8g}; lower that point, or leave it out",
             )
 
-    def _check_start_costs(self, check: "_Checker") -> None:
+    def _check_start_costs(self, check: "_PortfolioChecker") -> None:
         check.pairs("start_cost_after", "[hours off, cost]")
         steps = [(0, self.start_cost), *self.start_cost_after]
         for (sooner, cheaper), (hours, cost) in pairwise(steps):
@@ -147,7 +147,7 @@ class ThermalUnit:
             )
         object.__setattr__(self, "start_cost_after", tuple((int(h), x) for h, x in steps[1:]))
 
-    def _check_limits(self, check: "_Checker") -> None:
+    def _check_limits(self, check: "_PortfolioChecker") -> None:
         for key in ("ramp_up", "ramp_down", "startup_mw", "shutdown_mw", "initial_mw"):
             if getattr(self, key) is not None:
                 check.number(key, 0)
@@ -209,7 +209,9 @@ class ThermalUnit:
             span if x is None else min(x - self.min_mw, span)
             for x in (self.startup_mw, self.shutdown_mw)
         )
-        return Limits(span, up, down, min(first, up), last, min(last, down))
+        return Limits(
+            span=span, up=up, down=down, first=min(first, up), last_reach=last, last=min(last, down)
+        )
 
     @property
     def is_simple(self) -> bool:
@@ -249,7 +251,7 @@ class StoragePlant:
     inflow: str | None = None
 
     def __post_init__(self) -> None:
-        check = _Checker(self, f"storage plant {self.name!r}")
+        check = _PortfolioChecker(self, f"storage plant {self.name!r}")
         check.text("name")
         check.text("inflow", optional=True)
         for key in ("turbine_mw", "pump_mw", "capacity_mwh", "initial_mwh", "final_mwh"):
@@ -279,7 +281,7 @@ class RenewablePlant:
     share: float = 1.0
 
     def __post_init__(self) -> None:
-        check = _Checker(self, f"renewable plant {self.name!r}")
+        check = _PortfolioChecker(self, f"renewable plant {self.name!r}")
         check.text("name")
         check.text("available")
         check.text("must_take", optional=True)
@@ -296,7 +298,7 @@ class Market:
 
     def __post_init__(self) -> None:
         for key in ("max_buy", "max_sell", "fee"):
-            _Checker(self, "market").number(key, 0)
+            _PortfolioChecker(self, "market").number(key, 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -323,7 +325,7 @@ class Portfolio:
     reserve_component: str | None = None
 
     def __post_init__(self) -> None:
-        check = _Checker(self, "portfolio")
+        check = _PortfolioChecker(self, "portfolio")
         check.number("tariff")
         check.text("reserve_component", optional=True)
         for key in ("load_share", "reserve", "shed_cost", "dump_cost", "shortfall_cost"):
@@ -371,7 +373,7 @@ def _fields_set(part: Portfolio | ThermalUnit) -> dict[str, Any]:
     return {x.name: getattr(part, x.name) for x in fields(part) if x.name not in unset}
 
 
-class _Checker(Checker):
+class _PortfolioChecker(Checker):
     def text(self, key: str, optional: bool = False) -> None:
         """Unlike a system's, a name here may hold any character: version 1 allows that."""
         value = getattr(self._owner, key)

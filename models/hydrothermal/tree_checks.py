@@ -33,7 +33,9 @@ def _check_range(
 ) -> None:
     values = tree.component(component, owner)
     most = tree.component(limit) if limit else np.inf
-    for node in np.flatnonzero((values < 0) | (values > most))[:1]:
+    is_outside = (values < 0) | (values > most)
+    if is_outside.any():
+        node = np.flatnonzero(is_outside)[0]
         raise InputError(
             f"{component!r}, {role} of {owner}, is {values[node]:g} at node "
             f"{tree.labels[node]!r}; it must be at least 0"

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, first_true_cell
 from ..core.checks import listed
 from ..core.errors import InputError
 from ..tables.number_styles import read_block
@@ -42,7 +42,12 @@ def read_costs(
         if (matrix := parse_array(content)).shape != (count, count):
             raise InputError(f"{path} has shape {matrix.shape}, but needs {expected}")
         return matrix
-    outline = Outline(expected, partial(_find_matrix, names=names), is_remark, ONE_SHEET)
+    outline = Outline(
+        expected=expected,
+        find_head=partial(_find_matrix, names=names),
+        is_footer=is_remark,
+        sheet_mend=ONE_SHEET,
+    )
     table = read_table(content, outline, checked_dialect(decimal, None, None))
     if not any(table.header) and len(table.lines) == count + 1:
         first = table.row(0)
@@ -55,7 +60,9 @@ def read_costs(
             f"{expected}, perhaps with their names above and beside them"
         )
     matrix = read_block(table, range(labelled, labelled + count))
-    for row, column in np.argwhere(np.isnan(matrix))[:1]:
+    cell = first_true_cell(np.isnan(matrix))
+    if cell is not None:
+        row, column = cell
         raise InputError(
             f"{table.place(row, labelled + column)}: the cost is missing; fill in the whole matrix"
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, first_true
 from ..core.errors import InputError, warn
 from ..scenarios.fan import Fan
 from ..scenarios.probabilities import EXACT, MOST_OFF
@@ -33,7 +33,13 @@ def parse_scenred2_fan(text: str, source: str) -> Draft:
         probabilities = _unrounded(np.r_[1.0, probabilities], star, source)[1:]
     values = records.numbers[:, 1:].reshape(count, -1, records.width)
     names = _names(records, "scenario", count)
-    return Draft(source, values, probabilities, names, _names(records, "component", records.width))
+    return Draft(
+        source=source,
+        values=values,
+        probabilities=probabilities,
+        names=names,
+        components=_names(records, "component", records.width),
+    )
 
 
 def parse_scenred2_tree(text: str, source: str) -> Graph:
@@ -62,9 +68,10 @@ def _names(records: Records, kind: str, count: int) -> list[str] | None:
 
 def _probabilities(records: Records, field: int) -> Floats:
     probabilities = records.numbers[:, field]
-    for record in np.flatnonzero((probabilities < 0) | (probabilities > 1 + MOST_OFF))[:1]:
+    record = first_true((probabilities < 0) | (probabilities > 1 + MOST_OFF))
+    if record is not None:
         raise InputError(
-            f"{records.place(int(record), field)}: the probability is {probabilities[record]:g}, "
+            f"{records.place(record, field)}: the probability is {probabilities[record]:g}, "
             "but must be from 0 to 1; correct it, or the sizes above DATA"
         )
     return probabilities
@@ -73,9 +80,10 @@ def _probabilities(records: Records, field: int) -> Floats:
 def _parents(records: Records) -> Ints:
     given = records.numbers[:, 0]
     latest = np.maximum(np.arange(len(given)), 1)
-    for node in np.flatnonzero((given < 1) | (given > latest) | (given % 1 != 0))[:1]:
+    node = first_true((given < 1) | (given > latest) | (given % 1 != 0))
+    if node is not None:
         raise InputError(
-            f"{records.place(int(node))}: node {node + 1} has the parent {given[node]:g}; nodes "
+            f"{records.place(node)}: node {node + 1} has the parent {given[node]:g}; nodes "
             "count from 1, the root is its own parent, and each other node follows its parent"
         )
     return np.append(-1, given[1:].astype(np.int64) - 1)
@@ -107,9 +115,10 @@ def _unrounded(probabilities: Floats, parents: Ints, source: str) -> Floats:
 
 def _check_sums(records: Records, probabilities: Floats, parents: Ints) -> None:
     off, _ = _sums(probabilities, parents)
-    for node in np.flatnonzero(np.abs(off) > MOST_OFF * probabilities)[:1]:
+    node = first_true(np.abs(off) > MOST_OFF * probabilities)
+    if node is not None:
         raise InputError(
-            f"{records.place(int(node))}: node {node + 1} has probability "
+            f"{records.place(node)}: node {node + 1} has probability "
             f"{probabilities[node]:.6g}, but its children add up to "
             f"{probabilities[node] + off[node]:.6g}; give each node its unconditional probability"
         )
@@ -136,7 +145,9 @@ def write_scenred2_tree(tree: IndexedTree, path: PathLike) -> None:
     for node in order:  # Period by period, and within one in the order of the parents.
         order.extend(children[node])
     labels = [tree.labels[node] for node in order]
-    lines = _comments("component", tree.components) + ["* simulated"] * tree.simulated
+    lines = _comments("component", tree.components)
+    if tree.simulated:
+        lines.append("* simulated")
     if labels != list(range(len(tree))):
         with naming(f"{path}: a node's label cannot be written"):
             lines += _comments("label", labels)

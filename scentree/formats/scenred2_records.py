@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, first_true_cell
 from ..core.checks import counted, listed, shown
 from ..core.errors import InputError, warn
 from .json_values import parse_json
@@ -97,8 +97,12 @@ def parse_records(text: str, source: str) -> Records:
         warn(f"{source} has no line END; check that its last number is whole")
     elif after := _TOKEN.search(bare, end.end()):
         warn(f"{_place(source, bare, after)}: what follows END was passed over")
-    records = Records(source, text, width, numbers.reshape(shape), data.end())
-    for record, field in np.argwhere(np.isinf(records.numbers))[:1]:
+    records = Records(
+        source=source, text=text, width=width, numbers=numbers.reshape(shape), start=data.end()
+    )
+    cell = first_true_cell(np.isinf(records.numbers))
+    if cell is not None:
+        record, field = cell
         raise InputError(f"{records.place(record, field)}: a number is infinite; give a finite one")
     return records
 

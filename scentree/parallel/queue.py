@@ -19,7 +19,7 @@ from .worker import STOPPING, Job, Options, Reply, attempt, own_modules, packed,
 _MOST_SUBMITTED = 2000
 
 
-class _Entry(NamedTuple):
+class _QueuedJob(NamedTuple):
     job: Job
     then: Callable[[Any], None]
     retried: bool = False
@@ -32,16 +32,16 @@ class SolveQueue:
         self.problem = problem
         self.options = options
         self._executor = _checked_executor(executor)
-        self._waiting: deque[_Entry] = deque()
-        self._added: list[_Entry] = []
-        self._lost: deque[_Entry] = deque()
-        self._running: dict[Future[bytes], _Entry] = {}
+        self._waiting: deque[_QueuedJob] = deque()
+        self._added: list[_QueuedJob] = []
+        self._lost: deque[_QueuedJob] = deque()
+        self._running: dict[Future[bytes], _QueuedJob] = {}
         self._finished: SimpleQueue[Future[bytes]] = SimpleQueue()
         self._said: set[tuple[str, type[Warning]]] = set()
 
     def add(self, job: Job, then: Callable[[Any], None]) -> None:
         """Have `then` called with ``job(problem, options)``, or with its `SolveError`."""
-        self._added.append(_Entry(job, then))
+        self._added.append(_QueuedJob(job, then))
 
     def finish(self) -> None:
         """Run all the jobs."""
@@ -112,7 +112,7 @@ class SolveQueue:
             future.cancel()
 
 
-def _deliver(entry: _Entry, outcome: object) -> None:
+def _deliver(entry: _QueuedJob, outcome: object) -> None:
     if isinstance(outcome, STOPPING):
         raise outcome
     entry.then(outcome)

@@ -32,5 +32,8 @@ def tidy(ax: Axes, xlabel: str, ylabel: str) -> None:
 
 def new_figure(panels: int = 1) -> tuple[Figure, Any]:
     """Return a figure that pyplot does not know, so it needs no screen, and its axes."""
-    figure = Figure(figsize=(8, 1.4 + 2.3 * panels + 0.5 * (panels == 1)), layout="constrained")
+    height = 1.4 + 2.3 * panels
+    if panels == 1:
+        height += 0.5
+    figure = Figure(figsize=(8, height), layout="constrained")
     return figure, figure.subplots(panels, sharex=True)

@@ -59,9 +59,9 @@ def plot_lattice(
         sizes = 2 + 90 * np.concatenate(chances)
         panel.scatter(points[:, 0], points[:, 1], sizes, color=MAIN, linewidths=0, zorder=3)
     title = f"{counted(len(periods), 'node')} in {counted(lattice.periods, 'period')}"
-    return _finished(
-        panels, names, lattice.periods, title + " (simulated data)" * lattice.simulated
-    )
+    if lattice.simulated:
+        title += " (simulated data)"
+    return _finished(panels, names, lattice.periods, title)
 
 
 def plot_training(policy: TrainedPolicy, ax: Axes | None = None) -> Axes:
@@ -77,7 +77,8 @@ def plot_training(policy: TrainedPolicy, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     log = log.where(np.isfinite(log))
     tried = log.dropna(subset=["estimate"])
-    ax.plot(log["iteration"], log["bound"], color=MAIN, marker="." * (len(log) < 30), label="bound")
+    marker = "." if len(log) < 30 else ""
+    ax.plot(log["iteration"], log["bound"], color=MAIN, marker=marker, label="bound")
     reach = (tried["high"] - tried["low"]) / 2
     label = "the policy's mean, with its 95 % interval"
     ax.errorbar(tried["iteration"], tried["estimate"], reach, fmt="o", color=SECOND, label=label)

@@ -139,7 +139,8 @@ def checked(
             found = Violation(found.size, fault)
     if answer.duals is not None and math.isfinite(bound) and not found.fault:
         gains = _possible_gains(form, values, sign * answer.duals, far)
-        if not is_noise(gain := float(gains.sum())):
+        gain = float(gains.sum())
+        if not is_noise(gain):
             bound = sign * min(sign * bound, sign * objective - gain)
             if not gain <= gap * abs(objective):
                 k = int(gains.argmax())

@@ -122,7 +122,8 @@ def _described(
             first, last = tree.periods[nodes].min(), tree.periods[nodes].max()
             labels = listed((tree.labels[node] for node in sorted(nodes)), _MOST_NODES)
             periods = f"period {first}" if first == last else f"periods {first} to {last}"
-            line += f" at node{'s' * (len(nodes) > 1)} {labels} ({periods})"
+            word = "nodes" if len(nodes) > 1 else "node"
+            line += f" at {word} {labels} ({periods})"
         lines.append(line)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more"]

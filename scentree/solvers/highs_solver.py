@@ -82,7 +82,15 @@ def _solve(form: MatrixForm, settings: Settings, tight: bool) -> Answer:
         values[form.integer] = values[form.integer].round()
     seconds = {"hand_over": handed_over - began}
     size = form.size(settings.relax)
-    return Answer(objective, bound, form.maximise, size, seconds, values + 0.0, duals)
+    return Answer(
+        objective=objective,
+        bound=bound,
+        maximise=form.maximise,
+        size=size,
+        seconds=seconds,
+        values=values + 0.0,
+        duals=duals,
+    )
 
 
 def _solve_quadratic(form: MatrixForm, settings: Settings) -> Answer:
@@ -98,7 +106,15 @@ def _solve_quadratic(form: MatrixForm, settings: Settings) -> Answer:
     objective = form.offset + float((form.cost + form.hessian @ values / 2) @ values)
     size = form.size(settings.relax)
     seconds = {"hand_over": 0.0}
-    return Answer(objective, objective, form.maximise, size, seconds, values, duals / factor)
+    return Answer(
+        objective=objective,
+        bound=objective,
+        maximise=form.maximise,
+        size=size,
+        seconds=seconds,
+        values=values,
+        duals=duals / factor,
+    )
 
 
 def _check_quadratic(form: MatrixForm, settings: Settings) -> None:

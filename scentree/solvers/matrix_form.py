@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, first_true
 from ..core.errors import InputError, warn
 from ..scenarios.tree import IndexedTree
 from .layout import Place, described
@@ -103,7 +103,8 @@ def refuse_bad_numbers(form: MatrixForm) -> None:
             f"{form.faulty_objective()} has a cost that is NaN or not finite (HiGHS reads "
             f"{INFINITE:g} as infinite); mend the data"
         )
-    for entry in (~(np.abs(form.matrix.data) < LARGEST)).nonzero()[0][:1]:
+    entry = first_true(~(np.abs(form.matrix.data) < LARGEST))
+    if entry is not None:
         raise InputError(
             f"{_entry(form, entry)}, but must be finite and under {LARGEST:g}; "
             "mend the data, or use larger units"
@@ -112,7 +113,8 @@ def refuse_bad_numbers(form: MatrixForm) -> None:
         (form.row, form.row_lower, form.row_upper),
         (form.column, form.lower, form.upper),
     ):
-        for k in (~(np.maximum(lower, -upper) < INFINITE)).nonzero()[0][:1]:
+        k = first_true(~(np.maximum(lower, -upper) < INFINITE))
+        if k is not None:
             limit = upper[k] if lower[k] < INFINITE else lower[k]
             raise InputError(
                 f"{named(k)} has a limit or a fixed value of {limit:g}, which is not "
@@ -124,7 +126,8 @@ def warn_of_scale(form: MatrixForm, scaled: Floats) -> None:
     """Warn of coefficients that are too small or too far apart, and still are when `scaled`."""
     sizes = np.abs(form.matrix.data)
     scaled = np.abs(scaled)
-    if len(sizes) and (both := np.maximum(sizes, scaled)).min() <= SMALLEST:
+    both = np.maximum(sizes, scaled)
+    if len(sizes) and both.min() <= SMALLEST:
         warn(f"{_entry(form, both.argmin())}, which HiGHS takes as 0; use smaller units")
     elif len(sizes) and all(x.max() > 1e10 * x.min() for x in (sizes, scaled)):
         warn(

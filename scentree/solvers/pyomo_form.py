@@ -90,19 +90,23 @@ def matrix_form(model: Any) -> PyomoForm:
             ([term[2] for term in goal.products], (left, right)), (count, count)
         )
         hessian = sparse.csr_array(half + half.T)
+        lower, upper, integer, fixed = _read_columns(variables)
         return PyomoForm(
-            tree_of(model),
-            objective.sense == pyo.maximize,
-            offset,
-            np.bincount(in_goal, goal.coefficients, count).astype(np.float64),
-            hessian if hessian.count_nonzero() else None,
-            matrix,
-            row_lower,
-            row_upper,
-            *_read_columns(variables),
-            model,
-            variables,
-            constraints,
+            tree=tree_of(model),
+            maximise=objective.sense == pyo.maximize,
+            offset=offset,
+            cost=np.bincount(in_goal, goal.coefficients, count).astype(np.float64),
+            hessian=hessian if hessian.count_nonzero() else None,
+            matrix=matrix,
+            row_lower=row_lower,
+            row_upper=row_upper,
+            lower=lower,
+            upper=upper,
+            integer=integer,
+            fixed=fixed,
+            model=model,
+            variables=variables,
+            constraints=constraints,
         )
 
 

@@ -214,7 +214,14 @@ class _Run:
         seconds = {"hand_over": 0.0, "solve": time.perf_counter() - began}
         objective = self._claimed / self._factor if self._form else pyo.value(self._objective)
         known = duals if duals or settings.duals else None
-        return Answer(float(objective), bound, self._factor < 0, size, seconds, duals=known)
+        return Answer(
+            objective=float(objective),
+            bound=bound,
+            maximise=self._factor < 0,
+            size=size,
+            seconds=seconds,
+            duals=known,
+        )
 
     def _solve(self) -> float:
         """Load a solution, and return the bound on the factor times the objective."""

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, first_true
 from ..core.highs_thread import on_own_thread
 from ..core.progress import progress
 from .matrix_form import MatrixForm
@@ -30,8 +30,9 @@ def nonconvex_column(form: MatrixForm) -> int | None:
         return None
     hessian = -form.hessian if form.maximise else form.hessian
     squares = hessian.diagonal()
-    for column in np.flatnonzero((squares <= 0) & (abs(hessian).sum(axis=1) > 0))[:1]:
-        return int(column)
+    column = first_true((squares <= 0) & (abs(hessian).sum(axis=1) > 0))
+    if column is not None:
+        return column
     # With 1 along the diagonal, the test does not depend on the variables' units.
     units = sparse.diags_array(1 / np.sqrt(np.where(squares, squares, 1)))
     hessian = sparse.csr_array(units @ hessian @ units)

@@ -101,7 +101,8 @@ class Backtest:
         facts = [counted(len(self.fan), "simulated path" if self.fan.simulated else "path")]
         facts += [f"{count} {status}" for status, count in counts.items()]
         facts += [str(self._estimate(self.objectives)), f"foresight {figure(self.foresight_mean)}"]
-        facts += ["with hidden foresight"] * bool(self.foreseen)
+        if self.foreseen:
+            facts.append("with hidden foresight")
         return f"Backtest({', '.join(facts)})"
 
     def _repr_html_(self) -> str:

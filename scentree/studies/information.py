@@ -112,7 +112,7 @@ def value_of_information(
     found = [pair for place in range(len(jobs)) for pair in results[place]]
     rp, ev, eev, *alone = (objective for objective, _ in found)
     ws = float(indexed.probabilities[leaves] @ alone)
-    return ValueOfInformation(rp, ws, ev, eev, max(gap for _, gap in found))
+    return ValueOfInformation(rp=rp, ws=ws, ev=ev, eev=eev, gap=max(gap for _, gap in found))
 
 
 def _on_tree(tree: IndexedTree, problem: Problem, options: Options) -> list[tuple[float, float]]:

@@ -13,7 +13,7 @@ from scentree_models.hydrothermal import HydroThermal, read_portfolio
 from scentree_models.hydrothermal.lagrangian import ramping, storage, thermal
 from scentree_models.hydrothermal.lagrangian.instance import make_instance
 from scentree_models.hydrothermal.lagrangian.levels import LOOSE, STRICT
-from scentree_models.hydrothermal.lagrangian.schedule import Schedule
+from scentree_models.hydrothermal.lagrangian.schedule import PlantSchedule
 from scentree_models.hydrothermal.lagrangian.search import Search
 from support.commitments import audited_profit, cost_points
 from support.generators import (
@@ -133,7 +133,7 @@ def test_one_plant_against_fixed_commitments_equals_the_dispatch_lp(seed):
         )
         for node, state in zip(instance.order, on[k], strict=True):
             model.node[node].on[unit.name].fix(int(state))
-    schedule = Schedule(instance, on.T, np.zeros((1, len(tree))), np.zeros(on.T.shape))
+    schedule = PlantSchedule(instance, on.T, np.zeros((1, len(tree))), np.zeros(on.T.shape))
     assert instance.revenue - schedule.cost() == pytest.approx(st.solve(model).objective, abs=1e-4)
 
 

@@ -115,38 +115,43 @@ def make_instance(portfolio: Portfolio, tree: IndexedTree) -> Instance:
         ends[:] = [source.share * series(x, 0.0) for x in (source.must_take, source.available)]
     least, most = renewables.sum(axis=0)
     nodes = Nodes(
-        parent,
-        np.bincount(parent[1:], minlength=len(order)),
-        np.maximum(tree.probabilities[order], _UNLIKELY),
-        load - least,
-        most - least,
-        portfolio.reserve * load + series(portfolio.reserve_component, 0.0),
-        price + market.fee,
-        price - market.fee,
+        parent=parent,
+        children=np.bincount(parent[1:], minlength=len(order)),
+        weight=np.maximum(tree.probabilities[order], _UNLIKELY),
+        load=load - least,
+        curtailable=most - least,
+        reserve=portfolio.reserve * load + series(portfolio.reserve_component, 0.0),
+        buy_price=price + market.fee,
+        sell_price=price - market.fee,
     )
     plants = tuple(
         Plant(
-            plant.turbine_mw,
-            plant.pump_mw,
-            plant.capacity_mwh,
-            plant.efficiency,
-            plant.initial_mwh,
-            plant.final_mwh,
-            series(plant.inflow, 0.0),
+            turbine_mw=plant.turbine_mw,
+            pump_mw=plant.pump_mw,
+            capacity=plant.capacity_mwh,
+            efficiency=plant.efficiency,
+            initial=plant.initial_mwh,
+            final=plant.final_mwh,
+            inflow=series(plant.inflow, 0.0),
         )
         for plant in portfolio.storage
     )
     fuels = {name: series(name, 1.0) for name in [None, *(u.fuel for u in portfolio.thermal)]}
-    penalties = portfolio.shed_cost, portfolio.dump_cost, portfolio.shortfall_cost
     return Instance(
-        nodes,
-        _units(portfolio, parent, fuels),
-        make_levels(portfolio.thermal, tree.periods[order].astype(np.int64)),
-        renewables,
-        plants,
-        Slacks(market.max_buy, market.max_sell, *penalties),
-        portfolio.tariff * float(nodes.weight @ load),
-        order,
+        nodes=nodes,
+        units=_units(portfolio, parent, fuels),
+        levels=make_levels(portfolio.thermal, tree.periods[order].astype(np.int64)),
+        renewables=renewables,
+        plants=plants,
+        slacks=Slacks(
+            max_buy=market.max_buy,
+            max_sell=market.max_sell,
+            shed_cost=portfolio.shed_cost,
+            dump_cost=portfolio.dump_cost,
+            shortfall_cost=portfolio.shortfall_cost,
+        ),
+        revenue=portfolio.tariff * float(nodes.weight @ load),
+        order=order,
     )
 
 

@@ -60,19 +60,19 @@ def make_levels(thermal: Sequence[ThermalUnit], period: Ints) -> Levels:
     found = {k: _levels_and_ramps(thermal[k], initial[k]) for k in chosen}
     widest = max((len(mw) for mw, _ in found.values()), default=0)
     levels = Levels(
-        np.array(chosen, dtype=np.int64),
-        period,
-        np.zeros(size, dtype=np.int64),
-        np.zeros((size, widest)),
-        np.zeros((size, widest)),
-        np.zeros((size, 2, widest + 1, 2), dtype=np.int64),
-        np.zeros((size, 4), dtype=np.int64),
-        np.zeros((size, 2), dtype=np.int64),
-        np.zeros((size, periods + 2)),
-        np.zeros((size, periods)),
-        np.array([unit.must_run for unit in thermal], dtype=bool),
-        np.array([unit.limits for unit in thermal]).reshape(size, 6),
-        initial,
+        units=np.array(chosen, dtype=np.int64),
+        period=period,
+        sizes=np.zeros(size, dtype=np.int64),
+        mw=np.zeros((size, widest)),
+        cost=np.zeros((size, widest)),
+        window=np.zeros((size, 2, widest + 1, 2), dtype=np.int64),
+        marks=np.zeros((size, 4), dtype=np.int64),
+        hours=np.zeros((size, 2), dtype=np.int64),
+        restart_cost=np.zeros((size, periods + 2)),
+        first_start_cost=np.zeros((size, periods)),
+        must_run=np.array([unit.must_run for unit in thermal], dtype=bool),
+        limits=np.array([unit.limits for unit in thermal]).reshape(size, 6),
+        initial=initial,
     )
     for k, (mw, loose) in found.items():
         unit = thermal[k]
@@ -120,7 +120,8 @@ def _levels_and_ramps(unit: ThermalUnit, initial: float) -> tuple[Floats, tuple[
         moves = np.array([0, *(sign * x for x in ramps if x < span for sign in (1, -1))])
         mw = anchors
         known = 0
-        while known < len(mw) <= (most := max(most, len(anchors))):
+        most = max(most, len(anchors))
+        while known < len(mw) <= most:
             known = len(mw)
             mw = _distinct(np.add.outer(mw, moves).ravel(), span)
         if len(mw) <= most:

@@ -38,14 +38,14 @@ def new_program(levels: Levels) -> Program:
     (held, cooled) = levels.hours.T
     states = int(np.max(levels.sizes * (held + 1) + cooled + 1, initial=0))
     return Program(
-        np.zeros((count, levels.mw.shape[1])),
-        np.zeros((count, levels.mw.shape[1])),
-        np.zeros(count),
-        np.zeros(count, dtype=bool),
-        np.zeros(count),
-        np.zeros(count),
-        np.zeros((count + 1) * states),
-        np.zeros((count, 3), dtype=np.int64),
+        at_level=np.zeros((count, levels.mw.shape[1])),
+        at_reach=np.zeros((count, levels.mw.shape[1])),
+        if_off=np.zeros(count),
+        on=np.zeros(count, dtype=bool),
+        output=np.zeros(count),
+        reach=np.zeros(count),
+        values=np.zeros((count + 1) * states),
+        states=np.zeros((count, 3), dtype=np.int64),
     )
 
 

@@ -29,7 +29,7 @@ _LEANINGS = (0.5, 1.0, 0.0, 0.5, 1.0, 0.5, 0.0)
 """In turn, how much of the ramps' slack is room to fall. Last, the whole reserve is in reach."""
 
 
-class Schedule:
+class PlantSchedule:
     """Commitments `on` by node and unit, and each storage plant's `net` power and `level`.
 
     All else follows from these at the least cost. `net` may be any guess: it is made feasible.

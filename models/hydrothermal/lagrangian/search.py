@@ -18,7 +18,7 @@ from .instance import Instance
 from .levels import LOOSE, STRICT
 from .prices import PriceSearch
 from .ramping import best_trajectory, new_program, set_prices
-from .schedule import Schedule
+from .schedule import PlantSchedule
 from .thermal import commit, commitment_workspace
 
 # For each round: steps of ascent, steps of the dive, and the share that is rounded up. Rounding
@@ -53,7 +53,7 @@ class Search:
         self.seconds = {"bound": 0.0, "schedule": 0.0}
         self._began = clock()
         self._time_limit = time_limit or math.inf
-        self.schedule: Schedule
+        self.schedule: PlantSchedule
 
     def run(self) -> None:
         """Go on until the gap is proven, the time is up, or a round gains too little."""
@@ -143,7 +143,12 @@ class Search:
             self._dual.frozen = on
             for step, _ in self._steps(15 + steps, until=0.9):
                 self._dual.step(0.7, 4 / (step + 4), calm=1.0)
-            schedule = Schedule(self._instance, on.T, self._dual.mean_net, self._dual.mean_output.T)
+            schedule = PlantSchedule(
+                instance=self._instance,
+                on=on.T,
+                net=self._dual.mean_net,
+                output=self._dual.mean_output.T,
+            )
             if attempt == 0 and len(self._instance.levels.units):
                 schedule.mend(self._dual.price_scale)
             schedule.improve_dispatch()

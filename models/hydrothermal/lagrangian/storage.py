@@ -47,7 +47,13 @@ def storage_workspace(nodes: int, bids: int) -> Workspace:
     """Return the scratch space for so many nodes and bids."""
     pieces = 2 * (bids + nodes) + 8
     stack = np.empty(nodes + 2, dtype=np.int64)
-    return Workspace(np.empty(pieces), np.empty(pieces), stack, np.empty(nodes + 2), np.empty(bids))
+    return Workspace(
+        worth=np.empty(pieces),
+        length=np.empty(pieces),
+        stack=stack,
+        floors=np.empty(nodes + 2),
+        threshold=np.empty(bids),
+    )
 
 
 @kernel

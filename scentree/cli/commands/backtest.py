@@ -92,8 +92,10 @@ def backtest(
     simulated = paths.simulated or any(
         (x.lattice if isinstance(x, st.TrainedPolicy) else index_tree(x)).simulated for x in given
     )
-    heading = f"{tree}{' (simulated data)' * simulated} on {fan}: {described(paths)}, step {step}"
-    heading += "; with hidden foresight" * any(x.foreseen for x in (result, *others))
+    plan = f"{tree} (simulated data)" if simulated else str(tree)
+    heading = f"{plan} on {fan}: {described(paths)}, step {step}"
+    if any(x.foreseen for x in (result, *others)):
+        heading += "; with hidden foresight"
     listing = [aligned(_cells(rows))] if len(rows) <= _MOST_LISTED else []
     data: dict[str, Any] = {"mean": result.mean, "interval": result.interval}
     data |= {"foresight": result.foresight_mean, "infeasible": result.infeasible}

@@ -78,8 +78,10 @@ def solve(
                 if has_smps_suffix(tree) and solving.model in (ModelFlags.model, str(tree)):
                     solving = replace(solving, model=str(tree))
                     graph: TreeLike = st.read_smps(tree, stoch=solving.config)[1]
-                elif isinstance(graph := reading.read_either(tree), st.Fan):
-                    remark_on_root(graph)
+                else:
+                    graph = reading.read_either(tree)
+                    if isinstance(graph, st.Fan):
+                        remark_on_root(graph)
                 indexed = index_tree(graph)
                 problem = solving.problem()
                 if is_first:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ...core.arrays import first_true
 from ...core.checks import shown
 from ...core.errors import InputError
 from ...modelling.risk import CVaR, RiskMeasure
@@ -102,7 +103,8 @@ class PathModels:
             probabilities=tree.probabilities[nodes],
             values=tree.values[nodes],
         )
-        refuse_strays(model := self._build(part))
+        model = self._build(part)
+        refuse_strays(model)
         return model
 
     def _node_names(self) -> list[list[str]]:
@@ -168,7 +170,8 @@ def _check(risk: RiskMeasure | None, tree: IndexedTree) -> None:
             f"{shown(tree.labels[tree.leaves[depths.argmin()]])} lies in period {depths.min()} "
             f"and others in period {depths.max()}; extend it, or {_INSTEAD}"
         )
-    for node in np.flatnonzero(tree.probabilities == 0)[:1]:
+    node = first_true(tree.probabilities == 0)
+    if node is not None:
         raise InputError(
             f"mpi-sppy divides by each node's probability, and that of node "
             f"{shown(tree.labels[node])} is 0; remove it from the tree, or {_INSTEAD}"

@@ -166,7 +166,7 @@ def _decided(model: Any, nodes: list[int]) -> Plan:
         variables = dict(members(block, pyo.Var))
         free = [variable.is_integer() for variable in variables.values() if not variable.fixed]
         values = {name: variable.value for name, variable in variables.items()}
-        plan[node] = Decided(values, objective, len(free), sum(free))
+        plan[node] = Decided(values=values, objective=objective, free=len(free), integers=sum(free))
     return plan
 
 

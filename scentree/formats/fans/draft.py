@@ -72,11 +72,13 @@ def joined(parts: list[Draft]) -> Draft:
                 "correct them, or give the right ones with probabilities="
             )
     return Draft(
-        ", ".join(part.source for part in parts),
-        np.concatenate([x.values[order] for x, order in zip(parts, orders, strict=True)], axis=2),
-        stated[0][1] if stated else None,
-        lead.names,
-        _joined_components(parts),
+        source=", ".join(part.source for part in parts),
+        values=np.concatenate(
+            [x.values[order] for x, order in zip(parts, orders, strict=True)], axis=2
+        ),
+        probabilities=stated[0][1] if stated else None,
+        names=lead.names,
+        components=_joined_components(parts),
         gap=next((part.gap for part in parts if part.gap), None),
     )
 
@@ -224,4 +226,9 @@ def _complete_scenarios(draft: Draft) -> Draft:
         f"{source}: left out {counted(int((~complete).sum()), 'scenario')} with missing values "
         f"({listed(names[~complete])}); the others share the probability"
     )
-    return Draft(source, draft.values[complete], probabilities, list(names[complete]))
+    return Draft(
+        source=source,
+        values=draft.values[complete],
+        probabilities=probabilities,
+        names=list(names[complete]),
+    )

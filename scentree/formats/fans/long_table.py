@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, first_true, first_true_cell
 from ...core.checks import counted, listed
 from ...core.errors import InputError, warn
 from ...scenarios.frames import KEY_COLUMNS
@@ -47,9 +47,10 @@ def parse_long(table: Table, roles: dict[str, int], keys: Mapping[str, str]) -> 
     kinds = roles["component"] if "component" in keys else _component_column(table, slots, worded)
     kind_of, kind_names = (0 * slots, [""]) if kinds is None else _labels(table.columns[kinds])
     slots = slots * len(kind_names) + kind_of
-    for row in np.flatnonzero(pd.Index(slots).duplicated())[:1]:
+    row = first_true(pd.Index(slots).duplicated())
+    if row is not None:
         raise InputError(
-            f"{table.place(int(row), roles['period'])}: scenario {names[scenario_of[row]]!r} has "
+            f"{table.place(row, roles['period'])}: scenario {names[scenario_of[row]]!r} has "
             f"period {table.columns[roles['period']][row]} twice; keep one row for each scenario "
             "and period, or name the right columns with keys="
         )
@@ -70,7 +71,9 @@ def parse_long(table: Table, roles: dict[str, int], keys: Mapping[str, str]) -> 
     gap = _absent_row(table, slots, names, periods, kind_names)
     values: Floats = np.full((len(names) * len(periods) * len(kind_names), len(numeric)), np.nan)
     values[slots] = block
-    for row, k in np.argwhere(np.isnan(block))[:1]:
+    cell = first_true_cell(np.isnan(block))
+    if cell is not None:
+        row, k = cell
         gap = (
             f"{table.place(row, related[k])}: the value is missing (NaN) in scenario "
             f"{names[scenario_of[row]]!r}, period {table.columns[roles['period']][row]}"
@@ -84,13 +87,13 @@ def parse_long(table: Table, roles: dict[str, int], keys: Mapping[str, str]) -> 
         values = np.delete(values, spare, 0)
         names = np.delete(np.array(names, "O"), spare).tolist()
     return Draft(
-        table.source,
-        values,
-        None if shares is None else by_scenario(table, shares, scenario_of, names),
-        names,
-        components,
-        periods,
-        gap,
+        source=table.source,
+        values=values,
+        probabilities=None if shares is None else by_scenario(table, shares, scenario_of, names),
+        names=names,
+        components=components,
+        periods=periods,
+        gap=gap,
     )
 
 

@@ -55,7 +55,13 @@ def parse_array_fan(content: Content, layout: str | None) -> Draft:
         names = components = []
     if (len(names), len(components)) != values.shape[::2] or probabilities.shape != (len(names),):
         raise InputError(f"{source} holds several arrays, or is cut short; save the values alone")
-    return Draft(source, values, probabilities, names, components)
+    return Draft(
+        source=source,
+        values=values,
+        probabilities=probabilities,
+        names=names,
+        components=components,
+    )
 
 
 def write_array_fan(fan: Fan, path: PathLike) -> None:

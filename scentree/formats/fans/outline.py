@@ -35,7 +35,11 @@ _NUMBERED_PERIOD = re.compile(rf"(?:{_PERIOD}|{_CALENDAR}|time|h|he|hr) \d+")
 
 def role_columns(header: Row, keys: Mapping[str, str]) -> dict[str, int]:
     """Return the likeliest column for each role that has one; `keys` names them outright."""
-    found = {role: k for role, name in keys.items() for k in matches([header], name)[0][:1]}
+    found = {}
+    for role, key in keys.items():
+        named = matches([header], key)[0]
+        if named:
+            found[role] = named[0]
     spoken = [words(cell) for cell in header]
     for role, names in _NAMES.items():
         fitting = [k for k, cell in enumerate(header) if cell == role]

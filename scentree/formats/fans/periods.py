@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Ints
+from ...core.arrays import Ints, first_true
 from ...core.checks import listed
 from ...core.errors import InputError, warn
 from ...tables.number_styles import has_number, read_numbers
@@ -58,7 +58,8 @@ def period_numbers(table: Table, column: int) -> tuple[Ints, Sequence[object]]:
         return period_of[label_of], list(periods)
     spelled = labels[np.unique(period_of, return_index=True)[1]]
     steps = np.diff(np.asarray(periods, dtype=np.float64))
-    for gap in np.flatnonzero(steps > 1.5 * steps.min(initial=np.inf))[:1]:
+    gap = first_true(steps > 1.5 * steps.min(initial=np.inf))
+    if gap is not None:
         raise InputError(
             f"{table.source}: the periods jump from {spelled[gap]} to {spelled[gap + 1]}; "
             "add the rows between them, or number the periods 0, 1, 2, ..."
@@ -96,9 +97,12 @@ def period_order(labels: Table) -> tuple[Ints, Sequence[object] | None]:
         )
     if timed:
         _warn_of_gaps(pd.DatetimeIndex(keys[order]), labels.source)
-    elif len(steps := np.diff(keys[order])) > 2 and (usual := np.median(steps)) > 0:
-        cells = [labels.columns[0][k] for k in order]
-        for gap in np.flatnonzero(steps > 1.5 * usual)[:1]:
+    elif len(order) > 3:
+        steps = np.diff(keys[order])
+        usual = np.median(steps)
+        gap = first_true(steps > 1.5 * usual)
+        if usual > 0 and gap is not None:
+            cells = [labels.columns[0][k] for k in order]
             jump = f"from {cells[gap]} to {cells[gap + 1]}"
             warn(f"{labels.source}: the periods jump {jump}; none was added")
     return order, list(keys[order]) if timed else None
@@ -141,7 +145,8 @@ def _round_the_cycle(keys: pd.Index) -> Ints | None:
     if values.min() not in (0, 1) or values.max() not in _LAST_OF_A_CYCLE:
         return None
     for order in (np.arange(len(values)), np.arange(len(values))[::-1]):
-        others = (steps := np.diff(values[order]))[steps != 1]
+        steps = np.diff(values[order])
+        others = steps[steps != 1]
         if others.tolist() == [-np.ptp(values)] and (len(values) > 2 or order[0] == 0):
             return order
     return None
@@ -167,5 +172,6 @@ def _sort_keys(table: Table, column: int) -> pd.Index | None:
 
 def _warn_of_gaps(times: pd.DatetimeIndex, source: str) -> None:
     steps = np.diff(times.to_numpy()) / np.timedelta64(1, "s")
-    for gap in np.flatnonzero(steps > 1.5 * steps[steps > 0].min(initial=np.inf))[:1]:
+    gap = first_true(steps > 1.5 * steps[steps > 0].min(initial=np.inf))
+    if gap is not None:
         warn(f"{source}: the periods jump from {times[gap]} to {times[gap + 1]}; none was added")

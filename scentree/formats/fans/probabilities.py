@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, first_true
 from ...core.checks import counted
 from ...core.errors import InputError
 from ...scenarios.probabilities import MOST_OFF, checked_probabilities
@@ -40,9 +40,10 @@ def read_shares(table: Table, column: int) -> Floats:
         bare = [cell.removesuffix("%").strip() for cell in cells]
         shares = read_numbers(_below_a_thousand(table, bare).with_column(column, bare), column)
         shares = np.where([cell.endswith("%") for cell in cells], shares / 100, shares)
-    for row in np.flatnonzero(shares < 0)[:1]:
+    row = first_true(shares < 0)
+    if row is not None:
         raise InputError(
-            f"{table.place(int(row), column)}: the probability is negative; "
+            f"{table.place(row, column)}: the probability is negative; "
             "it must be a number from 0 to 1"
         )
     return shares
@@ -52,7 +53,8 @@ def by_scenario(table: Table, column: int, scenario_of: Ints, names: Row) -> Flo
     """Return each scenario's probability, which may stand in all its rows or in just one."""
     groups = pd.Series(read_shares(table, column)).groupby(scenario_of)
     low, high = groups.min().to_numpy(), groups.max().to_numpy()
-    for scenario in np.flatnonzero(~(high - low <= 1e-9 * high))[:1]:
+    scenario = first_true(~(high - low <= 1e-9 * high))
+    if scenario is not None:
         place = table.place(int(np.argmax(scenario_of == scenario)), column)
         if np.isnan(high[scenario]):
             raise InputError(
@@ -83,7 +85,9 @@ def read_stated(given: object, dialect: Dialect, encoding: str | None) -> Stated
         content = read_content(given, encoding)
         if is_array(content):
             return Stated(content.source, parse_array(content).ravel())
-        outline = Outline(_EXPECTED, _find_head, is_remark, ONE_SHEET)
+        outline = Outline(
+            expected=_EXPECTED, find_head=_find_head, is_footer=is_remark, sheet_mend=ONE_SHEET
+        )
         return _in_table(read_table(content, outline, replace(dialect, sheet=None)))
     names = None
     if hasattr(given, "items"):
@@ -153,7 +157,8 @@ def _in_table(table: Table) -> Stated:
     columns = [k for k in range(width) if k != label]
     bare = [[cell.strip("% ") for cell in column] for column in table.columns]
     block = read_block(replace(table, columns=bare), columns)
-    for row in np.flatnonzero((block != block[0]).any(axis=1))[:1]:
+    row = first_true((block != block[0]).any(axis=1))
+    if row is not None:
         raise InputError(
             f"{source}, line {table.lines[row]}: a probability is missing, or differs from line "
             f"{table.lines[0]}; a scenario has one probability, the same in every period"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, first_true_cell
 from ...core.checks import counted, listed
 from ...core.errors import InputError, warn
 from ...tables.missing_values import read_values
@@ -199,12 +199,12 @@ def parse_wide(table: Table, roles: dict[str, int], hints: Hints) -> Draft:
         )
     stated, column = (table, shares) if shares is not None else (share_row, 0)
     draft = Draft(
-        table.source,
-        values[:, order],
-        None,
-        names,
-        list(split.components) if split else None,
-        periods,
+        source=table.source,
+        values=values[:, order],
+        probabilities=None,
+        names=names,
+        components=list(split.components) if split else None,
+        periods=periods,
     )
     if stated is not None:
         stated = stated.with_rows(range(len(values)))
@@ -212,7 +212,9 @@ def parse_wide(table: Table, roles: dict[str, int], hints: Hints) -> Draft:
         draft = replace(draft, probabilities=shares_by_scenario)
     elif not any(table.header) and hints.scenarios is None:
         _warn_of_unnamed_probabilities(draft)
-    for row, k in np.argwhere(np.isnan(block))[:1]:
+    cell = first_true_cell(np.isnan(block))
+    if cell is not None:
+        row, k = cell
         name = draft.labels[row if layout == "rows" else k % len(own)]
         gap = f"{table.place(row, columns[k])}: the value is missing (NaN) in scenario {name!r}"
         draft = replace(draft, gap=gap)
@@ -241,7 +243,8 @@ def _named_components(
 def _check_periods(top: Table, values: Floats, unweighted: bool) -> None:
     """Name what stands among the periods, but may be none."""
     labels = top.columns[0]
-    if is_summary(last := labels[-1]):
+    last = labels[-1]
+    if is_summary(last):
         warn(f"{top.source}: {last!r} was read as a period; if it sums up others, remove it")
     odd = [x for x in unlike_the_rest(labels) if x != last or not is_summary(x)]
     worded = [x for x in (labels[0], last) if x.isalpha() and not name_periods([x])]
@@ -303,7 +306,7 @@ def _without_share_row(
 
 
 def _as_column(table: Table, cells: Row, name: str) -> Table:
-    line = table.lines[0] - (name == "header")
+    line = table.lines[0] - 1 if name == "header" else table.lines[0]
     return replace(table, header=[name], columns=[cells], lines=[line] * len(cells))
 
 

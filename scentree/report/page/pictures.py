@@ -57,7 +57,10 @@ def of_paths(fan: Fan, tree: "Graph | None" = None) -> str:
             if margin := 0.04 * np.ptp(values):
                 ax.set_ylim(values.min() - margin, values.max() + margin)
 
-    return drawn(draw, len(names), 1.0 + 1.4 * len(names) + 0.6 * (len(names) == 1))
+    height = 1.0 + 1.4 * len(names)
+    if len(names) == 1:
+        height += 0.6
+    return drawn(draw, len(names), height)
 
 
 def drawn(draw: Callable[[Any], object], panels: int, height: float) -> str:
