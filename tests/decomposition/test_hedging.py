@@ -60,9 +60,9 @@ def test_stopped_early_it_is_feasible_and_no_more(options):
 
 
 def test_a_plan_that_fails_the_check_has_no_bound(monkeypatch):
-    from scentree.decomposition.hedging.plan import Planner
+    from scentree.decomposition.hedging.plan import PlanMaker
 
-    honest, problem = Planner.plan, st.Problem(reservoir)
+    honest, problem = PlanMaker.plan, st.Problem(reservoir)
     assert problem.solve(inflows(0), method="hedging", iterations=1).violation <= 1e-6
 
     def spoilt(self):
@@ -70,7 +70,7 @@ def test_a_plan_that_fails_the_check_has_no_bound(monkeypatch):
         plan[0].values.update(level=200, hydro=150)
         return plan
 
-    monkeypatch.setattr(Planner, "plan", spoilt)
+    monkeypatch.setattr(PlanMaker, "plan", spoilt)
     with pytest.warns(st.ScentreeWarning, match="water at node .* .period 0. is broken"):
         solution = problem.solve(inflows(0), method="hedging", iterations=1)
     assert (solution.status, solution.bound) == ("infeasible", -np.inf)

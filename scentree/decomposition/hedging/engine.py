@@ -1,4 +1,9 @@
-"""mpi-sppy's progressive hedging, with its paths solved as `scentree.solve` solves a model."""
+"""mpi-sppy's progressive hedging, with its paths solved as `scentree.solve` solves a model.
+
+mpi-sppy does the three steps that `iteration` states: the mean x̄, the weights w, and the solves. It
+calls a path a scenario, x̄ ``xbars``, and a tied variable a nonant, for non-anticipative. Most
+methods here that start with an underscore replace private ones of its own.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +24,10 @@ from .ranks import together
 
 _PH: Any = mpisppy_module("opt.ph").PH
 
+_BASE_SECONDS = 5
+_SLOWEST_MULTIPLE = 20
+"""A penalised solve gets the base, and so many times what the slowest path took alone."""
+
 
 class Engine(_PH):  # type: ignore[misc]
     """`steer(engine)` runs on every rank before each round of solves, and returns True to stop."""
@@ -28,14 +37,20 @@ class Engine(_PH):  # type: ignore[misc]
         self.settings = settings
         self._own_communicators: list[Any] = []
         self._error: Exception | None = None
-        self._longest = 0.0
+        self._slowest_alone = 0.0
 
         class Converger:
             def __init__(self, engine: Engine) -> None:
                 self.is_converged = lambda: steer(engine)
 
-        options = {"solver_name": "scentree", "PHIterLimit": 10**9, "defaultPHrho": 1.0}
-        options |= {"convthresh": -1, "verbose": False, "display_progress": False}
+        options = {
+            "solver_name": "scentree",
+            "PHIterLimit": 10**9,  # Only `steer` stops it.
+            "convthresh": -1,
+            "defaultPHrho": 1.0,  # `Penalty` replaces it.
+            "verbose": False,
+            "display_progress": False,
+        }
         super().__init__(
             options,
             paths.names,
@@ -48,7 +63,7 @@ class Engine(_PH):  # type: ignore[misc]
             x for s in self.local_scenarios.values() for x in s.component_data_objects(pyo.Var)
         )
         has_integers = any(x.is_integer() and not x.fixed for x in variables)
-        self.integer = bool(self.allreduce_or(has_integers and not settings.relax))
+        self.has_integers = bool(self.allreduce_or(has_integers and not settings.relax))
 
     def solve_path(self, model: Any, insist: bool = True, **changes: Any) -> Answer:
         """Solve one path's model as it stands, in not much longer than the paths took alone.
@@ -57,9 +72,9 @@ class Engine(_PH):  # type: ignore[misc]
         exact. With `insist`, a solver that has found nothing by then gets its usual time.
         """
         settings = replace(self.settings, **changes)
-        patience = 5 + 20 * self._longest
-        can_stop = self._PHIter and family_of(settings.solver).seconds
-        if can_stop and patience < (settings.time_limit or np.inf):
+        patience = _BASE_SECONDS + _SLOWEST_MULTIPLE * self._slowest_alone
+        takes_time_limit = bool(family_of(settings.solver).seconds)
+        if self._PHIter > 0 and takes_time_limit and patience < (settings.time_limit or np.inf):
             try:
                 return run_solver(model, replace(settings, time_limit=patience))
             except SolveError as error:
@@ -73,8 +88,8 @@ class Engine(_PH):  # type: ignore[misc]
         if self._error is None:
             try:
                 answer = self.solve_path(model, start=self._PHIter > 0)
-                if not self._PHIter:
-                    self._longest = max(self._longest, answer.seconds["solve"])
+                if self._PHIter == 0:
+                    self._slowest_alone = max(self._slowest_alone, answer.seconds["solve"])
                 data.solution_available = True
                 data.inner_bound = answer.objective
                 data.outer_bound = answer.bound
@@ -97,7 +112,7 @@ class Engine(_PH):  # type: ignore[misc]
                 raise self._error
 
     def lagrangian_bound(self) -> float:
-        """Return the mean of the paths' bounds under the weights W, which sum to 0 at a node."""
+        """Return Σ p(s) · min [f(s, x) + w(s) · x], with a solver's bound for each minimum."""
         total = 0.0
         sign = 1 if self.is_minimizing else -1
         self._disable_prox()
@@ -132,15 +147,16 @@ class Engine(_PH):  # type: ignore[misc]
             super()._create_scenarios(keywords)
             read = {key for name in self.local_scenarios for key in self._read_later(name)}
         read = set().union(*self.mpicomm.allgather(read))
-        through = np.bincount(self.paths.paths.ravel())
+        paths_through = np.bincount(self.paths.paths.ravel())
+        tied = {(node, position) for node, position in read if paths_through[node] > 1}
         for name, model in self.local_scenarios.items():
             places = self._places(name)
             for node in model._mpisppy_node_list:
+                # A variable without a place is the anchor or CVaR's threshold, which stay tied.
                 node.nonant_vardata_list = [
                     x
                     for x in node.nonant_vardata_list
-                    if (place := places.get(id(x))) is None
-                    or (place in read and through[place[0]] > 1)
+                    if id(x) not in places or places[id(x)] in tied
                 ]
 
     def _places(self, name: str) -> dict[int, tuple[int, int]]:
@@ -154,6 +170,7 @@ class Engine(_PH):  # type: ignore[misc]
         }
 
     def _read_later(self, name: str) -> Iterator[tuple[int, int]]:
+        """Yield the places of the variables that a later stage of this path reads."""
         model = self.local_scenarios[name]
         places = self._places(name)
         periods = self.paths.tree.periods
@@ -176,7 +193,8 @@ class Engine(_PH):  # type: ignore[misc]
         spans: dict[str, tuple[int, int]] = {}
         for names, rank in zip(self.paths.node_names, self._scenario_slices, strict=True):
             for node in names[:-1]:
-                spans[node] = spans.get(node, (rank, rank))[0], rank
+                first = spans[node][0] if node in spans else rank
+                spans[node] = first, rank
         made = {}
         rank = self.cylinder_rank
         for first, last in sorted(set(spans.values())):
@@ -187,6 +205,7 @@ class Engine(_PH):  # type: ignore[misc]
         }
 
     def _create_solvers(self) -> None:
+        """`solve_one` needs no solver of mpi-sppy's, nor the tests of one that follow."""
         for model in self.local_scenarios.values():
             model._solver_plugin = None
 

@@ -1,4 +1,23 @@
-"""Solving by progressive hedging, alone or on the ranks of ``mpiexec``."""
+"""Solving by progressive hedging, alone or on the ranks of ``mpiexec``.
+
+Each path s, of probability p(s) and cost f(s, x), gets its own copy x(s) of the decisions.
+The copies of the paths through a node must agree there: they are *tied*. The paths are first solved
+alone, with the weights w = 0. Each iteration then does this:
+
+    x̄    = the mean of x(s) over the paths through each node
+    w(s) = w(s) + ρ · (x(s) − x̄)
+    x(s) = argmin  f(s, x) + w(s) · x + ρ/2 · ‖x − x̄‖²
+
+The weights have the mean 0 at each node, so they add nothing to the cost of a plan whose copies
+agree. Hence, with integers too,
+
+    Σ p(s) · min [f(s, x) + w(s) · x]  ≤  the optimum  ≤  the cost of any feasible plan.
+
+mpi-sppy runs the iteration (`engine`), with our choice of ρ (`penalty`). This file works out both
+sides every few iterations, with a plan made from x̄ (`plan`), and stops once they are close.
+
+The method is that of Rockafellar and Wets (1991).
+"""
 
 import hashlib
 import math
@@ -30,7 +49,7 @@ from ...solvers.solution import (
 from ...solvers.temporary import relaxed
 from .path_models import Build, PathModels, mpisppy_module
 from .penalty import Penalty
-from .plan import Plan, Planner
+from .plan import Decided, Plan, PlanMaker
 from .ranks import never_alone, together, world
 
 _ITERATIONS = 200
@@ -38,7 +57,16 @@ _CHECK_EVERY = 5
 """A check costs two more solves of each path."""
 
 _PATIENCE = 6
-"""Checks in a row that may leave the gap as it is."""
+"""Checks in a row that may leave the gap as it is. Only with integers may it never close."""
+
+_NARROWER = 0.99
+"""A check counts as progress if it leaves less than this share of the gap."""
+
+_PATH_GAP_SHARE = 0.25
+"""The paths' own gaps add to the whole one, so they must be smaller."""
+
+_LEAST_PATH_SECONDS = 10.0
+"""Under a time limit, a path still needs time to find some solution."""
 
 
 def solve_by_hedging(
@@ -55,17 +83,17 @@ def solve_by_hedging(
 
     with never_alone(ranks), _silenced(timer), progress("progressive hedging") as task:
         with together(ranks):
-            search = _Search(sense, tree, dict(options), task)
+            hedging = _Hedging(sense, tree, dict(options), task)
             paths = PathModels(build, risk, tree)
         _check_ranks(ranks, tree)
-        engine = Engine(paths, search.path_settings(ranks.size), search.steer, ranks)
+        engine = Engine(paths, hedging.path_settings(ranks.size), hedging.steer, ranks)
         try:
-            return search.run(engine)
+            return hedging.run(engine)
         finally:
             engine.close()
 
 
-class _Search:
+class _Hedging:
     """Keeps the best plan and bound, and says when to stop."""
 
     def __init__(self, sense: str, tree: IndexedTree, options: dict[str, Any], task: Task) -> None:
@@ -82,37 +110,42 @@ class _Search:
         self._tree = tree
         self._task = task
         self._sign = 1 if sense == "min" else -1
-        # Both as costs, whatever the sense.
+        # These three are costs, whatever the sense.
         self._cost = math.inf
         self._bound = -math.inf
-        self._claimed = self._settings.bound and self._sign * self._settings.bound
+        given = self._settings.bound
+        self._users_bound = None if given is None else self._sign * given
         self._plan: Plan = {}
-        self._idle = 0
+        self._idle_checks = 0
         self._began = time.perf_counter()
 
     def path_settings(self, ranks: int) -> Settings:
-        """The paths' own gaps add to the whole one, so they must be smaller."""
-        limit = self._settings.time_limit
-        share = limit and max(limit * ranks / len(self._tree.leaves), 10.0)
-        return replace(self._settings, gap=self._settings.gap / 4, time_limit=share, bound=None)
+        """Return the settings of one path's solve, with its share of the gap and of the time."""
+        seconds = self._settings.time_limit
+        if seconds is not None:
+            seconds = max(seconds * ranks / len(self._tree.leaves), _LEAST_PATH_SECONDS)
+        gap = _PATH_GAP_SHARE * self._settings.gap
+        return replace(self._settings, gap=gap, time_limit=seconds, bound=None)
 
     def run(self, engine: Any) -> Solution:
+        """Iterate until `steer` says to stop, and return the best plan, checked."""
         built = time.perf_counter()
         models = engine.local_scenarios.values()
         variables = (x for model in models for x in model.component_data_objects(pyo.Var))
         # The penalty takes the square of a binary for the binary itself.
         with relaxed([x for x in variables if self._settings.relax and x.is_integer()]):
             engine.PH_Prep(attach_prox=False)
+            # With w = 0, the bound is the mean of the paths solved alone.
             self._bound = max(self._bound, self._sign * float(engine.Iter0()))
             self._penalty = Penalty(engine, self._rho)
-            self._planner = Planner(engine)
+            self._plan_maker = PlanMaker(engine)
             engine.iterk_loop()
         seconds = {"build": built - self._began, "solve": time.perf_counter() - built}
         objective = self._sign * self._cost
-        bound = self._sign * best_bound(self._cost, self._bound, self._claimed)
-        found = self._planner.violation(self._plan)
-        if found.fault:
-            warn(f"the decisions are not quite feasible: {found.fault}; {found.cause}")
+        bound = self._sign * best_bound(self._cost, self._bound, self._users_bound)
+        violation = self._plan_maker.violation(self._plan)
+        if violation.fault:
+            warn(f"the decisions are not quite feasible: {violation.fault}; {violation.cause}")
             bound = -self._sign * math.inf
         nodes = [self._plan[node] for node in range(len(self._tree))]
         return Solution(
@@ -125,30 +158,35 @@ class _Search:
             seconds=seconds,
             size=self._size(nodes),
             method="hedging",
-            violation=found.size,
+            violation=violation.size,
             **earnings(self._tree, np.array([node.objective for node in nodes])),
         )
 
     def steer(self, engine: Any) -> bool:
+        """Adjust ρ before an iteration, check at times, and return whether to stop."""
         done = engine._PHIter - 1
         elapsed = time.perf_counter() - self._began
-        late = engine.allreduce_or(elapsed >= (self._settings.time_limit or math.inf))
-        last = bool(late) or done >= self._iterations
+        is_late = engine.allreduce_or(elapsed >= (self._settings.time_limit or math.inf))
+        is_last = bool(is_late) or done >= self._iterations
         if done:
             self._penalty.balance()
-        if last or done % _CHECK_EVERY == 0:
+        if is_last or done % _CHECK_EVERY == 0:
             self._check(engine)
-        counts = self._claimed is not None and self._claimed <= self._cost
-        bound = best_bound(self._cost, self._bound, self._claimed if counts else None)
+        users_bound = self._users_bound
+        if users_bound is not None and users_bound > self._cost:
+            users_bound = None  # It is refuted, of which `run` warns once.
+        bound = best_bound(self._cost, self._bound, users_bound)
         gap = relative_gap(self._cost, bound)
         self._task.note = f"{counted(done, 'iteration')}, gap {gap:.3%}"
-        proven = status_for(self._cost, bound, self._settings.gap)
-        return last or proven == "optimal" or (engine.integer and self._idle >= _PATIENCE)
+        is_proven = status_for(self._cost, bound, self._settings.gap) == "optimal"
+        is_stalled = engine.has_integers and self._idle_checks >= _PATIENCE
+        return is_last or is_proven or is_stalled
 
     def _check(self, engine: Any) -> None:
-        before = self._cost - self._bound
+        """Make a plan and a bound, and keep each if it is the best so far."""
+        gap_before = self._cost - self._bound
         with engine.aside():
-            plan = self._planner.plan()
+            plan = self._plan_maker.plan()
             self._bound = max(self._bound, self._sign * engine.lagrangian_bound())
         own = np.array([plan[node].objective for node in range(len(self._tree))])
         with together(engine.mpicomm):
@@ -157,9 +195,12 @@ class _Search:
         if cost < self._cost:
             self._cost = cost
             self._plan = plan
-        self._idle = 0 if self._cost - self._bound < 0.99 * before else self._idle + 1
+        if self._cost - self._bound < _NARROWER * gap_before:
+            self._idle_checks = 0
+        else:
+            self._idle_checks += 1
 
-    def _size(self, nodes: list[Any]) -> dict[str, int]:
+    def _size(self, nodes: list[Decided]) -> dict[str, int]:
         integers = 0 if self._settings.relax else sum(node.integers for node in nodes)
         return {"binaries": integers, "continuous": sum(node.free for node in nodes) - integers}
 

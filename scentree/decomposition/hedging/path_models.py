@@ -1,4 +1,10 @@
-"""A tree as mpi-sppy sees it: stages, named nodes, and a Pyomo model for each path."""
+"""A tree as mpi-sppy sees it: stages, named nodes, and a Pyomo model for each path.
+
+The expected cost on the tree is Σ p(s) · f(s, x), a mean over the paths s, which is what lets them
+be solved alone. CVaR is such a mean too, once its threshold u is a decision of the root:
+
+    CVaR(f) = min over u of  Σ p(s) · [u + max(f(s, x) − u, 0) / tail]
+"""
 
 import io
 from collections import Counter
@@ -115,7 +121,7 @@ class PathModels:
             names = ["ROOT"]
             for stage in self.stages[1:]:
                 parent = names[-1]
-                node = path[stage.start] if stage else -1
+                node = path[stage.start] if stage else -1  # One path alone has an empty last stage.
                 if (parent, node) not in named:
                     named[parent, node] = f"{parent}_{children[parent]}"
                     children[parent] += 1
@@ -127,7 +133,7 @@ class PathModels:
         new_node = mpisppy_module("scenario_tree").ScenarioNode
         names = self.node_names[scenario]
         nodes = []
-        before = 1.0
+        parent_probability = 1.0
         # mpi-sppy divides by the number of shared variables, so there is always this one.
         model.anchor = pyo.Var(bounds=(0, 0))
         model.anchor.fix(0)
@@ -136,25 +142,37 @@ class PathModels:
             at_root.append(model.risk.threshold)
         for k, stage in enumerate(self.stages[:-1]):
             shared = [x for period in stage for x in variables_of(model.node[period])]
-            shared += [] if k else at_root
+            if k == 0:
+                shared += at_root
             for variable in shared:  # mpi-sppy fails on one that no solver has given a value.
                 if variable.value is None and not variable.fixed:
-                    variable.set_value(variable.lb or min(variable.ub or 0, 0), True)
+                    variable.set_value(_within_bounds(variable), skip_validation=True)
             probability = float(self.tree.probabilities[self.paths[scenario, stage.start]])
             cost = pyo.quicksum(model.node_objective[period] for period in stage)
             parent = names[k - 1] if k else None
             nodes.append(
                 new_node(
-                    names[k], probability / before, k + 1, cost, shared, model, parent_name=parent
+                    name=names[k],
+                    cond_prob=probability / parent_probability,
+                    stage=k + 1,
+                    cost_expression=cost,
+                    nonant_list=shared,
+                    scen_model=model,
+                    parent_name=parent,
                 )
             )
-            before = probability
+            parent_probability = probability
         return nodes
 
 
 def variables_of(block: Any) -> list[Any]:
     """Return a node's variables, in the order of a `Solution`'s columns."""
     return [variable for _, variable in members(block, pyo.Var)]
+
+
+def _within_bounds(variable: Any) -> float:
+    """Return the lower bound if there is one, and else 0 or a negative upper bound."""
+    return float(variable.lb or min(variable.ub or 0, 0))
 
 
 def _check(risk: RiskMeasure | None, tree: IndexedTree) -> None:

@@ -53,7 +53,8 @@ def together(ranks: Any) -> Iterator[None]:
         yield
     except Exception as error:
         own = error
-    errors = [error for error in ranks.allgather(own and _portable(own)) if error is not None]
+    sent = None if own is None else _portable(own)
+    errors = [error for error in ranks.allgather(sent) if error is not None]
     if errors:
         shared = own or errors[0]
         vars(shared)["on_every_rank"] = True
