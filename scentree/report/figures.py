@@ -9,6 +9,9 @@ from ..core.checks import counted
 NOTHING = "-"
 _MOST_DECISIONS = 6
 
+LARGE_GAP = 0.05
+"""With a training gap above this, a policy's figure may say more of the training than of SDDP."""
+
 
 def amounts(values: Iterable[float]) -> list[str]:
     """Return amounts with the same decimals: enough for six digits of the largest."""
@@ -23,9 +26,15 @@ def formatted(value: float, style: str) -> str:
     return NOTHING if math.isnan(value) else format(value + 0.0, style)
 
 
+def money(amount: str, problem: Any) -> str:
+    """Return an amount with the model's unit of money, if it names one."""
+    currency = getattr(problem, "currency", None)
+    return f"{amount} {currency}" if currency else amount
+
+
 def sweep_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
     """Return the rows of a sweep as text, under their headings."""
-    money = iter(amounts(row[name] for row in rows for name in ("objective", "bound")))
+    texts = iter(amounts(row[name] for row in rows for name in ("objective", "bound")))
     return [
         {
             **size,
@@ -36,8 +45,8 @@ def sweep_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
             "binaries": formatted(row["binaries"], ",.0f"),
             "method": row["method"] or NOTHING,
             "status": row["status"],
-            "objective": next(money),
-            "bound": next(money),
+            "objective": next(texts),
+            "bound": next(texts),
             "gap": formatted(row["gap"], ".2%"),
             "seconds": formatted(row["seconds"], ".1f"),
         }
@@ -53,16 +62,16 @@ def backtest_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
         mean, high, foresight, regret, most_regret = (row[name] for name in names)
         figures += [mean, high - mean, foresight, regret, most_regret - regret]
         figures += [row["gain"], row["gain_high"] - row["gain"], row["risk"]]
-    money = iter(amounts(figures))
+    texts = iter(amounts(figures))
     cells = [
         {
             **size,
             "nodes": f"{row['nodes']:,}",
-            "backtest": give_or_take(next(money), next(money)),
-            "foresight": next(money),
-            "regret": give_or_take(next(money), next(money)),
-            "gain": give_or_take(next(money), next(money)),
-            "risk": next(money),
+            "backtest": give_or_take(next(texts), next(texts)),
+            "foresight": next(texts),
+            "regret": give_or_take(next(texts), next(texts)),
+            "gain": give_or_take(next(texts), next(texts)),
+            "risk": next(texts),
             "infeasible": str(row["infeasible_paths"]),
             "failed": str(row["failed_paths"]),
             "use": "this" if row.get("recommended") else "",
@@ -74,6 +83,30 @@ def backtest_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
         risk=all(x["backtest"].startswith(x["risk"]) for x in cells),
         use=not any(x["use"] for x in cells),
     )
+
+
+def random_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
+    """Return, for each count, the backtests of its reduced fans and of its random samples."""
+    compared = [row for row in rows if not math.isnan(row.get("random", math.nan))]
+    lines = []
+    for count in sorted({row["keep"] for row in compared}):
+        own = [row for row in compared if row["keep"] == count]
+        for row in own:
+            reach = row["over_random_high"] - row["over_random"]
+            name = row.get("reduction", "the reduction")
+            lines.append((count, name, row["risk"], row["over_random"], reach))
+        lines.append((count, "random, average", own[0]["random"], math.nan, math.nan))
+        lines.append((count, "random, best", own[0]["random_best"], math.nan, math.nan))
+    texts = iter(amounts(figure for _, _, *figures in lines for figure in figures))
+    return [
+        {
+            "keep": f"{count:g}",
+            "chosen by": name,
+            "result": next(texts),
+            "lead over random": give_or_take(next(texts), next(texts)),
+        }
+        for count, name, *_ in lines
+    ]
 
 
 def first_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
@@ -102,12 +135,12 @@ def comparison_cells(rows: Mapping[Any, Mapping[Any, float]]) -> list[dict[str, 
         [row["mean"], row["worst"], row["risk"], row["gain"], row["gain_high"] - row["gain"]]
         for row in rows.values()
     ]
-    money = iter(amounts(x for own in figures for x in own))
+    texts = iter(amounts(x for own in figures for x in own))
     cells = [
         {
-            "plan": str(name),
-            **{column: next(money) for column in ("mean", "worst", "risk")},
-            "gain": give_or_take(next(money), next(money)),
+            "plan": plan_label(name, row.get("training_gap", math.nan)),
+            **{column: next(texts) for column in ("mean", "worst", "risk")},
+            "gain": give_or_take(next(texts), next(texts)),
             "closed": formatted(row["closed"], "z.0%"),
             "seconds": formatted(row["seconds"], ".1f"),
         }
@@ -115,6 +148,11 @@ def comparison_cells(rows: Mapping[Any, Mapping[Any, float]]) -> list[dict[str, 
     ]
     cells[0]["gain"] = NOTHING
     return _without(cells, risk=all(x["risk"] == x["mean"] for x in cells))
+
+
+def plan_label(name: object, training_gap: float) -> str:
+    """Return a plan's name, with the gap that its training left open if that is large."""
+    return f"{name} (gap {training_gap:.0%})" if training_gap > LARGE_GAP else str(name)
 
 
 def _without(cells: list[dict[str, str]], **idle: bool) -> list[dict[str, str]]:
@@ -129,7 +167,9 @@ def give_or_take(mean: str, reach: str) -> str:
 def _size_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
     sizes = {name: [row.get(name, math.nan) for row in rows] for name in ("tolerance", "keep")}
     used = {name: column for name, column in sizes.items() if not all(map(math.isnan, column))}
-    shapes = [name for name in ("construction", "values") if any(name in row for row in rows)]
+    shapes = [
+        name for name in ("construction", "values", "reduction") if any(name in row for row in rows)
+    ]
     return [
         {name: formatted(used[name][k], "g") for name in used}
         | {name: row[name] if isinstance(row.get(name), str) else NOTHING for name in shapes}

@@ -36,7 +36,8 @@ def plot_sweep(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     if not isinstance(table, pd.DataFrame) or table.empty or not set(_NEEDED) <= set(table):
         raise InputError(f"plot_sweep needs the table of a sweep, with {listed(_NEEDED)}")
     along = next((name for name in _AXES if name in table and table[name].notna().all()), "nodes")
-    along = "nodes" if len(kinds_of(table)) > 1 else along
+    if along == "tolerance" and len(kinds_of(table)) > 1:
+        along = "nodes"
     table = table.reset_index(drop=True).sort_values(along, ascending=along != "tolerance")
     ax = axes_or_new(ax)
     kinds = kinds_of(table)
@@ -45,6 +46,8 @@ def plot_sweep(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         _draw_optima(ax, _finite(rows[along]), rows, style, named)
         if "backtest" in rows:
             _draw_backtests(ax, _finite(rows[along]), rows, style, named)
+    if "random" in table:
+        _draw_random_samples(ax, table, along)
     if "foresight" in table and np.isfinite(foresight := table["foresight"].iloc[0]):
         ax.axhline(foresight, color=FAINT, linestyle=":", label="test paths with foresight")
     tidy(ax, _AXES[along], "objective")
@@ -66,11 +69,16 @@ def plot_sweep(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 def kinds_of(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
     """Return each kind of row of a sweep: its name, its rows and the style of its line."""
-    shapes = table.reindex(columns=["construction", "values"]).astype(object).fillna("")
-    names = (shapes["construction"] + " " + shapes["values"]).str.strip().replace("", "trees")
-    groups = list(table.groupby(names.where(table["tolerance"].notna(), "reduced fans")))
+    variants = table.reindex(columns=["construction", "values", "reduction"])
+    variants = variants.astype(object).fillna("")
+    trees = (variants["construction"] + " " + variants["values"]).str.strip().replace("", "trees")
+    fans = variants["reduction"].replace("", "reduced fans")
+    is_fan = table["tolerance"].isna()
     # By name, the trees first: a kind keeps its style however a plot has sorted the rows.
-    groups.sort(key=lambda group: group[0] == "reduced fans")
+    groups = list(table[~is_fan].groupby(trees))
+    if not is_fan.all():  # A construction and a reduction may have the same name.
+        fans = fans.where(fans == "reduced fans", "reduced by " + fans)
+    groups += list(table[is_fan].groupby(fans))
     styles = zip(cycle("osD^vP"), cycle(["-", "--", ":", "-."]))
     return [
         (str(name), rows, {"marker": marker, "linestyle": line})
@@ -105,6 +113,14 @@ def _draw_backtests(ax: Axes, x: Floats, rows: pd.DataFrame, style: Any, kind: s
         x[np.isnan(mean)], rows["infeasible_paths"][np.isnan(mean)], strict=True
     ):
         _note(ax, place, f"{count} infeasible" if count else "no backtest", THIRD, at_top=True)
+
+
+def _draw_random_samples(ax: Axes, table: pd.DataFrame, along: str) -> None:
+    # Their figure is the risk measure, which shares an axis with the backtests only as a mean.
+    rows = table[table["random"].notna()].drop_duplicates("keep")
+    if np.allclose(rows["risk"], rows["backtest"], equal_nan=True):
+        label = "backtest, random samples"
+        ax.plot(_finite(rows[along]), _finite(rows["random"]), "x-", color="black", label=label)
 
 
 def _note(ax: Axes, x: float, text: str, color: str, at_top: bool) -> None:

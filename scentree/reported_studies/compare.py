@@ -11,6 +11,7 @@ from ..core.errors import InputError, UserCodeError, warn
 from ..core.progress import clock
 from ..parallel.queue import SolveQueue
 from ..policies.policy import Policy
+from ..policies.trained import TrainedPolicy
 from ..problem import Problem, checked_problem
 from ..report.page.findings import advice
 from ..scenarios.fan import Fan, checked_fan
@@ -47,7 +48,8 @@ def compare_plans(
         A row for each plan and for ``"foresight"``: the ``mean`` and the ``worst`` of the paths'
         totals, the problem's ``risk`` measure of them, the paired ``gain`` over the baseline (more
         is better in either sense) with its 95 % interval ``gain_low`` to ``gain_high``, the share
-        of the way to foresight that it has ``closed``, and its backtest's ``seconds``. Its
+        of the way to foresight that it has ``closed``, and its backtest's ``seconds``. If a plan
+        was trained by SDDP, ``training_gap`` has the gap that this left on its lattice. The table's
         ``attrs["advice"]`` says in sentences which plan to use, and how sure that is.
 
     >>> from scentree_models.classics import farmer
@@ -70,6 +72,9 @@ def compare_plans(
         if trouble := first_trouble(result):
             warn(f"with {name!r}, {trouble}")
     table = comparison(problem, results, seconds)
+    gaps = {name: plan.gap for name, plan in plans.items() if isinstance(plan, TrainedPolicy)}
+    if gaps:
+        table["training_gap"] = pd.Series(gaps, dtype=float)
     table.attrs["advice"] = advice(table, results, problem)
     if folder:
         from ..report.page.compare_page import write_comparison

@@ -14,6 +14,7 @@ from ..core.progress import remark
 from ..parallel.queue import SolveQueue
 from ..paths.seasons import common_start
 from ..problem import Problem, checked_problem
+from ..report.page.sweep_findings import findings
 from ..scenarios.fan import Fan, checked_fan, rooted
 from ..scenarios.metric import Metric
 from ..studies.comparing import seen_paths
@@ -22,8 +23,11 @@ from ..studies.sweep_rows import (
     MEAN_PATH,
     Case,
     Row,
+    Target,
     advised,
+    beside_random,
     checked_targets,
+    random_samples,
     recommended,
     sweep_table,
 )
@@ -40,7 +44,7 @@ def sweep(
     *,
     construction: str | Sequence[str] = "backward",
     keep: Iterable[int] | None = None,
-    reduction: str = "forward",
+    reduction: str | Sequence[str] = "forward",
     test: Fan | None = None,
     step: int = 1,
     schedule: str | Sequence[float] = "calibrated",
@@ -51,6 +55,7 @@ def sweep(
     executor: Executor | None = None,
     on_row: Callable[[Row], object] | None = None,
     repeats: int | None = None,
+    samples: int = 3,
     out: PathLike | None = None,
     resume: bool = False,
     about: Mapping[str, str] | None = None,
@@ -68,13 +73,15 @@ def sweep(
         construction: `build_tree`'s method. `schedule`, `branch_at` and `values` go there too.
             A list of constructions, or of values, gives the rows of each.
         keep: counts of scenarios; each gives a row for the fan reduced to that many.
-        reduction: `reduce`'s method for those.
+        reduction: `reduce`'s method for those. A list gives the rows of each.
         test: paths on which to `backtest` each tree, `step` periods at a time.
         metric: for trees, reductions and backtests.
         memory: the budget in GB for building trees and for reducing.
         executor: any ``concurrent.futures.Executor``, to solve side by side.
         on_row: is given each row, as a dict, as soon as it is finished.
         repeats: build and solve each tree again on so many resamples of the fan.
+        samples: with `test`, each count in `keep` is held against so many random samples of
+            that size, at one more backtest each; 0 leaves them out.
         out: a folder for ``sweep.csv``, ``sweep.png``, ``report.html`` and the finished rows.
         resume: solve only the rows that `out` lacks.
         about: lines for the report's record, such as ``{"Data": "our weeks of 2024"}``.
@@ -92,6 +99,9 @@ def sweep(
         ``first[NAME]`` for each decision of the root. `repeats` adds the standard deviations
         ``objective_spread`` and, the largest of a first decision's, ``first_spread``; and
         ``unstable``, the first decision that varies most for its size, if by over a tenth.
+        With `test`, a reduced fan's row also has the ``risk`` of the random samples, on average
+        (``random``) and at best (``random_best``), and its paired lead ``over_random``, with
+        ``_low`` and ``_high``. The table's ``attrs["advice"]`` has the main findings in sentences.
 
     >>> spread = Problem(lambda block, node, past: node["value"] ** 2)
     >>> sweep(spread, Fan([[0, 1], [0, 3]]), [1, 0])[["tolerance", "nodes", "objective"]]
@@ -102,7 +112,8 @@ def sweep(
     queue = SolveQueue(checked_problem(problem), options, executor)
     building: dict[str, Any] = {"method": construction, "schedule": schedule, "values": values}
     building |= {"branch_at": branch_at, "metric": metric, "memory": memory}
-    targets = checked_targets(tolerances, keep, checked_fan(fan), building)
+    targets = checked_targets(tolerances, keep, checked_fan(fan), building, reduction)
+    samples = whole_number("samples", samples, 0)
     study = Sweep(fan, building, reduction, test, whole_number("step", step, 1), repeats)
     if resume and out is None:
         raise InputError("resume=True needs out=, the folder of the sweep to go on with")
@@ -114,41 +125,49 @@ def sweep(
     saved = folder and SavedRows(folder / "rows", study.inputs(problem, options), test)
     earlier = {case.target: case for case in saved.resume()} if saved and resume else {}
     if resume:
-        found = sum(target in earlier for target in targets)
-        remark(f"resuming: {found} of {counted(len(targets), 'row')} found in {out}")
-        if unasked := ", ".join(str(x) for x in earlier if x not in (*targets, MEAN_PATH)):
-            remark(f"note: saved, but left out of the table until asked for: {unasked}")
-    done = {target: earlier[target] for target in [MEAN_PATH] if target in earlier}
+        _remark_on_resuming(targets, earlier, out)
+
+    def baselines_of(target: Target) -> list[Target]:
+        return [] if test is None else [MEAN_PATH, *random_samples(target, samples)]
+
+    baselines = {target: case for target, case in earlier.items() if target.is_baseline}
     waiting = [earlier[target] for target in dict.fromkeys(targets) if target in earlier]
+    done: dict[Target, Case] = {}
 
     def cases() -> list[Case]:
         return [done[target] for target in targets if target in done]
 
-    def tell() -> None:
-        """Finish the rows that waited, once there is a baseline for their gains."""
-        while waiting and (test is None or MEAN_PATH in done):
-            baseline = done[MEAN_PATH].backtest if test else None
-            case = advised(waiting.pop(0), problem, fan, baseline, study.step)
-            done[case.target] = case
+    def finish_rows() -> None:
+        """Finish the rows that waited, once the baselines for their gains are there."""
+        for case in list(waiting):
+            needed = baselines_of(case.target)
+            if not all(target in baselines for target in needed):
+                continue
+            waiting.remove(case)
+            mean_path = baselines[MEAN_PATH].backtest if needed else None
+            drawn = [baselines[target] for target in needed if target != MEAN_PATH]
+            finished = advised(case, problem, fan, mean_path, study.step)
+            done[case.target] = beside_random(finished, drawn, problem)
             if folder:
                 _save_table(cases(), folder)
             if on_row:
-                on_row(dict(case.row))
+                on_row(dict(done[case.target].row))
 
+    to_solve = [x for target in targets for x in (*baselines_of(target), target)]
     try:
-        tell()
+        finish_rows()
         # An error in on_row cancels the rest.
-        with closing(study.cases(queue, targets, earlier.values())) as running:
+        with closing(study.cases(queue, to_solve, earlier.values())) as running:
             for case in running:
                 if saved:
                     saved.save(case)
-                if case.target == MEAN_PATH:
-                    done[MEAN_PATH] = case
+                if case.target.is_baseline:
+                    baselines[case.target] = case
                 else:
                     waiting.append(case)
-                tell()
+                finish_rows()
         if test is not None:
-            choice = recommended(problem, done)
+            choice = recommended(problem, {MEAN_PATH: baselines[MEAN_PATH]} | done)
             for case in cases():
                 case.row["recommended"] = case.target == choice
     finally:
@@ -157,11 +176,23 @@ def sweep(
 
             _save_table(cases(), folder)
             save_plot(folder / "sweep.png", cases())
+    record = about or {}
+    found = findings(cases(), baselines.get(MEAN_PATH), problem, fan, record.get("Command"))
     if folder:
-        write_report(
-            folder / "report.html", cases(), done.get(MEAN_PATH), problem, fan, options, about or {}
-        )
-    return sweep_table(case.row for case in cases())
+        write_report(folder / "report.html", cases(), found, problem, fan, options, record)
+    table = sweep_table(case.row for case in cases())
+    table.attrs["advice"] = found.advice
+    return table
+
+
+def _remark_on_resuming(
+    targets: Sequence[Target], earlier: Mapping[Target, Case], out: PathLike | None
+) -> None:
+    found = sum(target in earlier for target in targets)
+    remark(f"resuming: {found} of {counted(len(targets), 'row')} found in {out}")
+    unasked = [str(x) for x in earlier if x not in targets and not x.is_baseline]
+    if unasked:
+        remark(f"note: saved, but left out of the table until asked for: {', '.join(unasked)}")
 
 
 def _save_table(cases: list[Case], folder: Path) -> None:

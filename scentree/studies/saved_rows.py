@@ -26,7 +26,10 @@ from .backtesting import decided_periods
 from .fingerprint import fingerprint
 from .sweep_rows import Case, Target
 
-VERSION = 1
+VERSION = 2
+"""Version 1 has no rows of random samples, and none that names its reduction."""
+
+_KINDS = ("tolerance", "keep", "mean", "random")
 _DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error)
 _AFRESH = "leave out resume=True to start afresh, or name another folder with out="
 
@@ -37,9 +40,7 @@ class SavedRows:
     def __init__(self, folder: Path, inputs: Mapping[str, object], test: Fan | None) -> None:
         self._folder, self._test = folder, test
         self._inputs = {name: fingerprint(thing) for name, thing in inputs.items()}
-        self._stale = [
-            x for kind in ("tolerance", "keep", "mean") for x in folder.glob(f"{kind}-*.npz")
-        ]
+        self._stale = [file for kind in _KINDS for file in folder.glob(f"{kind}-*.npz")]
 
     def resume(self) -> list[Case]:
         """Return the rows that need no second try, or refuse if they are another study's."""
@@ -68,9 +69,8 @@ class SavedRows:
         make_folder(self._folder)
         while self._stale:
             self._stale.pop().unlink(missing_ok=True)
-        size = case.target if any(case.target[2:]) else case.target[:2]
         arrays: dict[str, Any] = {"tree": _as_bytes(tree_text(case.tree))}
-        head = {"version": VERSION, "inputs": self._inputs, "size": size, "row": case.row}
+        head = {"version": VERSION, "inputs": self._inputs, "size": case.target, "row": case.row}
         if case.solution:
             parts = {field.name: getattr(case.solution, field.name) for field in fields(Solution)}
             tables = {n: x for n, x in parts.items() if isinstance(x, pd.DataFrame | pd.Series)}
@@ -81,9 +81,7 @@ class SavedRows:
             paths, columns = result.paths.to_dict("list"), list(result.decisions)
             head["backtest"] = {"paths": paths, "columns": columns, "sense": result.sense}
             arrays["backtest"] = result.decisions.to_numpy(dtype=float)
-        with atomic_path(
-            self._folder / f"{'-'.join(filter(None, map(str, size)))}.npz"
-        ) as temporary:
+        with atomic_path(self._folder / _file_name(case.target)) as temporary:
             np.savez_compressed(temporary, head=_as_bytes(json.dumps(encoded(head))), **arrays)
 
 
@@ -92,10 +90,10 @@ def read_row(file: Path, test: Fan | None) -> tuple[Case, dict[str, str]]:
     with np.load(file) as archive:
         arrays = dict(archive)
     head = parse_json(arrays["head"].tobytes().decode(), str(file))
-    if head["version"] != VERSION:
+    if head["version"] not in range(1, VERSION + 1):
         raise InputError(
             f"cannot resume: {file} has version {head['version']}, but this scentree reads "
-            f"version {VERSION}; {_AFRESH}"
+            f"versions up to {VERSION}; {_AFRESH}"
         )
     solution = result = None
     if "solution" in head:
@@ -108,6 +106,13 @@ def read_row(file: Path, test: Fan | None) -> tuple[Case, dict[str, str]]:
         result = Backtest(paths, decisions, test, saved["sense"])
     tree = parse_tree(arrays["tree"].tobytes().decode(), str(file))[0]
     return Case(Target(*head["size"]), head["row"], tree, solution, result), head["inputs"]
+
+
+def _file_name(target: Target) -> str:
+    parts = [target.kind, str(target.amount), *target.variant.values()]
+    if target.draw:
+        parts.append(str(target.draw))
+    return "-".join(parts) + ".npz"
 
 
 def _as_bytes(text: str) -> Any:

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.checks import as_list, number, whole_number
+from ..core.checks import as_list, choice, number, whole_number
 from ..core.errors import InputError, SolveError
+from ..core.estimate import Estimate
 from ..core.progress import clock
 from ..parallel.worker import STOPPING, Options, attempt
 from ..problem import Problem
-from ..reduction.reducing import reduce
+from ..reduction.reducing import METHODS, reduce
 from ..scenarios.fan import Fan, rooted
 from ..scenarios.metric import checked_metric
 from ..scenarios.tree import Graph, IndexedTree, index_tree
@@ -24,9 +25,12 @@ from ..trees.building import bundled, measured_graph
 from ..trees.request import checked_request
 from .backtest_result import Backtest
 from .backtesting import first_trouble, foreseen, status_of
-from .comparing import Ranking, gain_columns, ranking
+from .comparing import Ranking, gain_columns, ranking, risk_of, scores
 
 TOLERANCES = (0.9, 0.8, 0.7, 0.6, 0.5)
+REDUCTIONS = METHODS
+"""The names that ``reduction=`` takes; `tree_for` reduces by each."""
+
 _SIZES = ("binaries", "continuous", "nonzeros")
 
 Row = dict[str, Any]
@@ -35,20 +39,37 @@ Row = dict[str, Any]
 class Target(NamedTuple):
     """What a row asks for: a tree of some ``tolerance``, or so many scenarios to ``keep``.
 
-    It names its `construction` and its `values` only where the sweep has several.
+    It names its `construction`, `values` and `reduction` only where the sweep has several. The
+    kinds ``mean`` and ``random`` are baselines, and `draw` counts the random samples of one size.
     """
 
     kind: str
     amount: float
     construction: str = ""
     values: str = ""
+    reduction: str = ""
+    draw: int = 0
+
+    @property
+    def variant(self) -> dict[str, str]:
+        """The columns that tell this row from the others of its size."""
+        names = ("construction", "values", "reduction")
+        return {name: getattr(self, name) for name in names if getattr(self, name)}
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether it is solved and saved as a row is, but is none of the table's."""
+        return self.kind in ("mean", "random")
 
     def __str__(self) -> str:
-        return ", ".join(filter(None, [f"{self.kind} {self.amount:.12g}", *self[2:]]))
+        parts = [f"{self.kind} {self.amount:.12g}", *self.variant.values()]
+        if self.draw:
+            parts.append(f"draw {self.draw}")
+        return ", ".join(parts)
 
 
 MEAN_PATH = Target("mean", 1)
-"""The baseline of the backtests. It is solved and saved as a row is, but is none of the table's."""
+"""The baseline of all backtests."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,24 +93,38 @@ def checked_targets(
     keep: Iterable[int] | None,
     fan: Fan,
     building: Mapping[str, Any],
+    reduction: str | Sequence[str],
 ) -> list[Target]:
     """Return the rows asked for: the tolerances of each kind of tree, then the counts."""
     if tolerances is None and keep is None:
         tolerances = TOLERANCES
-    amounts = [
-        number("a tolerance", x, 0, 1) for x in _some("tolerances", tolerances, "[0.9, 0.7]")
+    shares = [number("a tolerance", x, 0, 1) for x in _some("tolerances", tolerances, "[0.9, 0.7]")]
+    counts = [
+        whole_number("a count in keep", x, 1, len(fan)) for x in _some("keep", keep, "[5, 10]")
     ]
-    methods, values = (
-        [""] if isinstance(building[key], str) else _some(name, building[key] or [], example)
-        for key, name, example in (
-            ("method", "construction", "['forward', 'split']"),
-            ("values", "values", "['scenario', 'mean']"),
-        )
-    )
-    return [Target("tolerance", x, *kind) for kind in product(methods, values) for x in amounts] + [
-        Target("keep", whole_number("a count in keep", count, 1, len(fan)))
-        for count in _some("keep", keep, "[5, 10]")
+    constructions = _variants("construction", building["method"], "['forward', 'split']")
+    values = _variants("values", building["values"], "['scenario', 'mean']")
+    reductions = _variants("reduction", reduction, "['forward', 'energy']")
+    for name in reductions:
+        choice("reduction", name or reduction, REDUCTIONS)
+    trees = [
+        Target("tolerance", share, construction=construction, values=value)
+        for construction, value, share in product(constructions, values, shares)
     ]
+    fans = [Target("keep", count, reduction=name) for name, count in product(reductions, counts)]
+    return trees + fans
+
+
+def random_samples(target: Target, samples: int) -> list[Target]:
+    """Return the random samples that a row is held against: none, unless it is a reduced fan."""
+    if target.kind != "keep":
+        return []
+    return [Target("random", target.amount, draw=draw) for draw in range(1, samples + 1)]
+
+
+def _variants(name: str, given: Any, example: str) -> list[str]:
+    """Return the names in a list. A lone name tells no rows apart, so it is left blank."""
+    return [""] if isinstance(given, str) else _some(name, given or [], example)
 
 
 def _some(name: str, given: Any, example: str) -> list[Any]:
@@ -101,28 +136,38 @@ def _some(name: str, given: Any, example: str) -> list[Any]:
 
 
 def tree_for(
-    target: Target, fan: Fan, building: Mapping[str, Any], reduction: str
+    target: Target, fan: Fan, building: Mapping[str, Any], reduction: str | Sequence[str]
 ) -> tuple[Graph, Flaws]:
     """Return a row's tree. `building` holds the keywords of `build_tree`."""
     fan = rooted(fan)  # It is solved as a tree, so its distance must be that of one.
-    metric, memory = checked_metric(building["metric"]).fitted(fan), building["memory"]
+    metric = checked_metric(building["metric"]).fitted(fan)
+    memory = building["memory"]
     if target.kind == "tolerance":
-        method, values = (
-            target.construction or building["method"],
-            target.values or building["values"],
-        )
-        shape = building["schedule"], building["branch_at"], values
+        method = target.construction or building["method"]
+        shape = building["schedule"], building["branch_at"], target.values or building["values"]
         request = checked_request(fan.periods, target.amount, None, None, method, *shape)
         tree, facts = bundled(fan, request, metric, memory)
         return measured_graph(tree, fan, facts), flaws_of(tree, fan, request)
-    kept, facts = fan.mean_path(), {"relative_distance": math.nan, "metric": metric.to_dict()}
+    facts = {"relative_distance": math.nan, "metric": metric.to_dict()}
     if target.kind == "keep":
-        reduced = reduce(
-            fan, keep=int(target.amount), method=reduction, metric=metric, memory=memory
-        )
+        method = target.reduction or str(reduction)
+        reduced = reduce(fan, keep=int(target.amount), method=method, metric=metric, memory=memory)
         kept = reduced.fan
         facts |= {"distance": reduced.distance, "relative_distance": reduced.relative_distance}
+    elif target.kind == "random":
+        kept = _random_sample(fan, int(target.amount), target.draw)
+    else:
+        kept = fan.mean_path()
     return measured_graph(index_tree(kept), fan, facts), Flaws("", "")
+
+
+def _random_sample(fan: Fan, count: int, draw: int) -> Fan:
+    """Return `count` equally likely scenarios, drawn by the fan's probabilities."""
+    generator = np.random.default_rng([count, draw])
+    # Without replacement, an unlikely scenario would be drawn too often.
+    unequal = bool(np.ptp(fan.probabilities) > 1e-9 * fan.probabilities.max())
+    drawn = generator.choice(len(fan), count, replace=unequal, p=fan.probabilities)
+    return Fan(fan.values[drawn], components=fan.components)
 
 
 def timed_solve(tree: IndexedTree, problem: Problem, options: Options) -> tuple[Any, float]:
@@ -155,8 +200,10 @@ def solve_columns(
         row.update({name: outcome.size.get(name, math.nan) for name in _SIZES})
         for name in ("status", "objective", "bound", "gap", "method"):
             row[name] = getattr(outcome, name)
-    row |= {name: getattr(target, name) for name in target._fields[2:] if getattr(target, name)}
-    return row | ({"keep": target.amount} if target.kind == "keep" else {})
+    row |= target.variant
+    if target.kind == "keep":
+        row["keep"] = target.amount
+    return row
 
 
 def first_decisions(solution: Solution | None) -> "pd.Series[float]":
@@ -191,6 +238,27 @@ def advised(case: Case, problem: Problem, fan: Fan, baseline: Backtest | None, s
         row |= gain_columns(problem, result.objectives, baseline)
         result = replace(result, foreseen=foreseen(tree.forks(), step, result.fan))
     return replace(case, row=row, backtest=result)
+
+
+def beside_random(case: Case, samples: Sequence[Case], problem: Problem) -> Case:
+    """Return a case with the columns that hold its backtest against those of random samples."""
+    tests = [sample.backtest for sample in samples if sample.backtest]
+    if not tests or case.backtest is None:
+        return case
+    paths = case.backtest.fan
+    measures = [risk_of(problem, test.objectives, paths) for test in tests]
+    best = np.fmin.reduce if problem.sense == "min" else np.fmax.reduce
+    with np.errstate(invalid="ignore"):  # A plan without a solution has an infinite total.
+        typical = np.mean([scores(problem, test) for test in tests], axis=0)
+        lead = Estimate(scores(problem, case.backtest) - typical, paths.probabilities)
+        columns = {
+            "random": float(np.mean(measures)),
+            "random_best": float(best(measures)),
+            "over_random": lead.mean,
+            "over_random_low": lead.interval[0],
+            "over_random_high": lead.interval[1],
+        }
+    return replace(case, row=case.row | columns)
 
 
 def ranked(problem: Problem, cases: Iterable[Case]) -> Ranking:

@@ -47,7 +47,7 @@ class Sweep:
 
     fan: Fan
     building: Mapping[str, Any]
-    reduction: str
+    reduction: str | Sequence[str]
     test: Fan | None
     step: int
     repeats: int | None = None
@@ -73,7 +73,8 @@ class Sweep:
         known = {case.target: case for case in earlier}
         tested = next((case.backtest for case in known.values() if case.backtest), None)
         foresight = Foresight(dict(enumerate(tested.foresight.tolist())) if tested else None)
-        trees = self._trees([target for target in dict.fromkeys(targets) if target not in known])
+        missing = [target for target in dict.fromkeys(targets) if target not in known]
+        trees = self._trees(missing, _finest(targets))
         solves: dict[Target, dict[int, Any]] = {target: {} for target in trees}
         simulations: dict[Target, Simulation] = {}
         for target, tree in trees.items():
@@ -126,20 +127,21 @@ class Sweep:
                     "reduces the fan; add tolerances=, or leave it out"
                 )
 
-    def _trees(self, targets: Sequence[Target]) -> dict[Target, Graph]:
+    def _trees(self, targets: Sequence[Target], finest: set[Target]) -> dict[Target, Graph]:
         trees, flaws = {}, {}
         with progress("building trees", len(targets)) as task:
             for target in targets:
-                task.note = name = str(target)
-                trees[target], flaws[name] = tree_for(
+                task.note = str(target)
+                trees[target], flaws[target] = tree_for(
                     target, self.fan, self.building, self.reduction
                 )
                 task.advance()
-        warn_of_flaws(flaws, "construction")
+        # Coarse trees are asked for to show what they get wrong, which is a finding and no fault.
+        warn_of_flaws({str(x): flaws[x] for x in targets if x in finest}, "construction")
         return trees
 
     def _repeats(self, target: Target) -> int:
-        return 0 if target == MEAN_PATH else int(self.repeats or 0)
+        return 0 if target.is_baseline else int(self.repeats or 0)
 
     def _resolved(self, target: Target, seed: int, problem: Problem, options: Options) -> Solution:
         """Solve on the tree of a resample of the fan (Kaut and Wallace), the same for all rows."""
@@ -150,6 +152,13 @@ class Sweep:
             tree_for(target, sample, self.building, self.reduction)[0], **options
         )
         return replace(solution, decisions=solution.decisions[:1])
+
+
+def _finest(targets: Sequence[Target]) -> set[Target]:
+    """Return the trees of the least tolerance."""
+    trees = [target for target in targets if target.kind == "tolerance"]
+    least = min((target.amount for target in trees), default=0)
+    return {target for target in trees if target.amount == least}
 
 
 def _case(target: Target, tree: Graph, solves: dict[int, Any], result: Backtest | None) -> Case:

@@ -63,6 +63,12 @@ def test_a_sweeps_row():
     assert step.backtest.objectives.tolist() == [3, 6]
 
 
+def test_a_sweeps_row_that_names_its_reduction():
+    step = read_row(STORED / "row_2.npz", FAN)[0]
+    assert (str(step.target), step.row["objective"]) == ("keep 2, energy", 5.25)
+    assert step.backtest.objectives.tolist() == [3, 6]
+
+
 def test_a_sweep_of_the_portfolio_resumes_from_its_released_rows(cli):
     shutil.copytree(STORED / "sweep_1", "old")
     status, out, err = cli(

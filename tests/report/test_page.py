@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import scentree as st
@@ -120,7 +121,7 @@ def test_the_findings_follow_the_figures(cli, cost, sentence):
     page = Path("scentree-results/report.html").read_text("utf-8").replace("&#39;", "'")
     findings = re.search(r'id="findings">(.*?)</ul>', page, re.DOTALL)[1]
     assert sentence in findings
-    assert "A backtest (--test) decides" in findings
+    assert re.findall("<li>(.*?)</li>", findings)[1].startswith("Only a backtest")
 
 
 def test_a_tie_is_not_called_a_win_and_good_rows_have_no_message(cli):
@@ -151,3 +152,26 @@ def test_a_comparisons_report_leads_with_the_advice_and_keeps_names_as_text(cli,
     assert ODD in texts(page, "#gains tbody tr")[1]
     assert texts(page, "#storage figcaption") == ["upper", "lower", "lake"]
     assert len(texts(page, "#worst tbody tr")) == 4
+
+
+def test_a_comparison_says_what_it_does_not_draw_and_how_far_sddp_got(cli):
+    def rule(b, node, past):
+        b.level = pyo.Var(range(6), bounds=(0, 9))
+        b.bought = pyo.Var(bounds=(0, None))
+        before = sum(past[0].level.values()) if past else 0
+        b.balance = pyo.Constraint(expr=sum(b.level.values()) <= before + b.bought - 10)
+        return node["value"] * b.bought
+
+    problem = st.Problem(rule, trace=True)
+    known, unseen = (st.Fan(np.random.default_rng(k).uniform(1, 9, (9, 8))) for k in (0, 1))
+    lattice = st.build_lattice(known.with_root([5]), states=3)
+    plans = {
+        "SDDP": st.train(problem, lattice, iterations=1),
+        "trained": st.train(problem, lattice),
+    }
+    table = st.compare_plans(problem, plans, unseen.with_root([5]), out="out")
+    page, gap = Path("out/report.html").read_text("utf-8"), plans["SDDP"].gap
+    assert table["training_gap"]["SDDP"] == gap > 0.05
+    assert f"<td>SDDP (gap {gap:.0%})</td>" in page
+    assert "<td>trained</td>" in page
+    assert "Only the first 4 of 6 are drawn" in page

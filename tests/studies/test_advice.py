@@ -169,3 +169,56 @@ def test_the_commands_that_the_report_prints_give_the_evidence_that_it_lacked(cl
         commands = [x.split("</code>")[0] for x in page.split("<code>scentree ")[1:]]
         rows = [json.loads(cli(f"{command} --json")[1]) for command in commands]
     assert ["recommended" in rows[0][0], "first_spread" in rows[1][0], len(rows[2])] == [1, 1, 2]
+
+
+def order(b, node, past):
+    """The best order is the upper third's quantile of the demand."""
+    b.order = pyo.Var(bounds=(0, None))
+    b.enough = pyo.Constraint(expr=b.order + (past[0].order if past else 0) >= node["value"])
+    return 3 * b.order if past else b.order
+
+
+CLUSTERS = st.Fan([[0, x] for x in (10, 10.01, 50, 50.01, 50.02, 90, 90.01, 90.02)])
+
+
+@pytest.mark.parametrize(
+    ("keep", "answer"),
+    [
+        ([8, 1, 3, 5], "The optimum and the first decision are stable from keep 3 (4 nodes) on"),
+        ([1, 8], "There is no tree from which on"),
+        ([3, 3], "Nothing shows whether that is stable"),
+    ],
+)
+def test_a_sweep_leads_with_the_smallest_stable_tree(tmp_path, keep, answer):
+    table = st.sweep(st.Problem(order, trace=True), CLUSTERS, keep=keep, out=tmp_path)
+    first, second = table.attrs["advice"][:2]
+    assert answer in first
+    assert second.startswith("Only a backtest")
+    assert f'<ul id="findings"> <li>{first}</li>' in report(tmp_path)
+
+
+def test_a_steady_optimum_is_not_stable_while_the_decision_moves_or_a_larger_tree_fails():
+    def with_fixed_cost(b, node, past):
+        return order(b, node, past) + 1e6
+
+    table = st.sweep(st.Problem(with_fixed_cost), CLUSTERS, keep=[1, 8])
+    assert "the first decision order still ranges from 50.01 to 90." in table.attrs["advice"][0]
+    assert "still moves" not in table.attrs["advice"][0]
+
+    def capped(b, node, past):
+        cost = order(b, node, past)
+        b.cap = pyo.Constraint(expr=b.order + (past[0].order if past else 0) <= 90.015)
+        return cost
+
+    table = st.sweep(st.Problem(capped), CLUSTERS, keep=[3, 4, 8])
+    assert table["status"].tolist() == ["optimal", "optimal", "infeasible"]
+    assert "are stable from" not in table.attrs["advice"][0]
+
+
+def test_a_coarse_trees_bias_is_a_finding_below_the_answer_and_no_warning(cli):
+    st.write_fan(st.PathModel.default().simulate(30, 24), "fan.csv")
+    status, out, err = cli("sweep fan.csv --tolerances 0.9,0.2,0.1 --relax")
+    assert (status, "warning" in err) == (0, False)
+    text = " ".join(out.split())
+    places = [text.index(x) for x in ("stable", "Only a backtest", "is biased", "scenarios nodes")]
+    assert places == sorted(places)

@@ -70,10 +70,10 @@ def test_a_fresh_sweep_replaces_the_rows_but_a_mistyped_one_does_not(cli, swept)
     assert [file.name for file in Path("scentree-results/rows").iterdir()] == ["keep-2.npz"]
 
 
-def test_rows_of_another_version_are_refused(cli, swept, monkeypatch):
-    monkeypatch.setattr(saved_steps, "VERSION", 2)
+def test_rows_of_a_later_version_are_refused(cli, swept, monkeypatch):
+    monkeypatch.setattr(saved_steps, "VERSION", 1)
     status, _, err = cli(f"{SWEEP} --resume")
-    assert (status, "has version 1" in err) == (2, True)
+    assert (status, "has version 2" in err) == (2, True)
 
 
 def test_a_models_fingerprint_is_the_same_in_every_process_and_covers_its_data(swept):

@@ -1,9 +1,15 @@
+import json
+from pathlib import Path
+
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import scentree as st
+from scentree.studies.saved_rows import read_row
 from support.generators import random_walks
 from support.rules import reservoir
+from support.user_model import users_files
 
 
 @pytest.fixture
@@ -93,6 +99,9 @@ def test_a_solve_that_breaks_costs_its_row_alone(inflows):
         ({"keep": [2, 13]}, "from 1 to 12"),
         ({"keep": 2}, "must be a list"),
         ({"tolerances": [0.5], "keep": [2], "reduction": "best"}, "'best'"),
+        ({"keep": [2], "reduction": ["energy", "enrgy"]}, "did you mean 'energy'"),
+        ({"keep": [2], "reduction": []}, "reduction is empty"),
+        ({"keep": [2], "samples": -1}, "samples"),
         ({"step": 2}, "for the backtest"),
         ({"test": random_walks(2, 5)}, "lack 'inflow'"),
     ],
@@ -121,3 +130,36 @@ def test_a_reduced_fans_distance_is_that_of_the_tree_that_is_solved():
 def test_options_that_cannot_act_are_refused(options, message):
     with pytest.raises(st.InputError, match=message):
         st.sweep(st.Problem(lambda *_: 0), st.Fan([[0, 0], [0, 1]]), **options)
+
+
+def test_several_reductions_stand_beside_random_samples_of_their_size(inflows, tmp_path):
+    problem = st.Problem(reservoir, trace=True)
+    test = st.Fan(40 + 15 * random_walks(4, 5, seed=5).values, components=["inflow"])
+    keywords = {"keep": [2, 4], "reduction": ["forward", "energy"], "test": test, "out": tmp_path}
+    table = st.sweep(problem, inflows, samples=2, **keywords)
+    assert table["reduction"].tolist() == ["forward", "forward", "energy", "energy"]
+    for row in table.itertuples():
+        reduced = st.reduce(inflows, keep=row.keep, method=row.reduction).fan
+        assert row.objective == pytest.approx(problem.solve(reduced).objective)
+        files = sorted(tmp_path.glob(f"rows/random-{row.keep}-*.npz"))
+        drawn = [st.Fan.from_tree(read_row(file, None)[0].tree) for file in files]
+        assert [len(sample) for sample in drawn] == [row.keep] * 2
+        assert drawn[0] != drawn[1]
+        assert all(np.isin(sample.values, inflows.values).all() for sample in drawn)
+        means = [st.backtest(problem, sample, test).mean for sample in drawn]
+        assert (row.random, row.random_best) == pytest.approx((np.mean(means), min(means)))
+        assert row.over_random == pytest.approx(row.random - row.backtest)
+    assert "random, average" in (tmp_path / "report.html").read_text("utf-8")
+    assert st.sweep(problem, inflows, samples=2, resume=True, **keywords).equals(table)
+    assert "random" not in st.sweep(problem, inflows, samples=0, resume=True, **keywords)
+
+
+def test_the_command_takes_several_reductions(cli, inflows):
+    with users_files():
+        st.write_fan(inflows, "fan.csv")
+        line = "sweep fan.csv --model mine.py --keep 3 --reduction swap,energy --hold-out 0.25"
+        status, out, _ = cli(f"{line} --samples 1")
+        rows = json.loads(cli(f"{line} --samples 1 --resume --json")[1])
+    assert (status, "lead over random" in out) == (0, True)
+    assert [row["reduction"] for row in rows] == ["swap", "energy"]
+    assert Path("scentree-results/rows/keep-3-energy.npz").exists()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 import sys
+import textwrap
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,7 +14,14 @@ from typer import Argument, Context, Option
 import scentree as st
 
 from ...core.checks import counted, number
-from ...report.figures import backtest_cells, described, first_cells, subject_of, sweep_cells
+from ...report.figures import (
+    backtest_cells,
+    described,
+    first_cells,
+    random_cells,
+    subject_of,
+    sweep_cells,
+)
 from ..flags import common
 from ..flags.fans import FanFlags
 from ..flags.files import Writes
@@ -24,6 +32,7 @@ from ..output import aligned, print_result, remark_on_root, say
 from .backtest import StepFlag
 
 SIMULATED_WEEKS = 54
+_TEXT_WIDTH = 100
 
 
 def sweep(
@@ -36,7 +45,9 @@ def sweep(
         str, Option(help="backward, forward or split; several between commas.")
     ] = "backward",
     keep: Annotated[str | None, Option(help="Reduce the fan to these counts: 5,10,20.")] = None,
-    reduction: Annotated[str, Option(help="The method of scentree reduce for --keep.")] = "forward",
+    reduction: Annotated[
+        str, Option(help="Methods of scentree reduce for --keep; several between commas.")
+    ] = "forward",
     test: Annotated[
         Path | None, Option(metavar="FAN", help="Backtest each tree on these paths.")
     ] = None,
@@ -48,6 +59,9 @@ def sweep(
     repeats: Annotated[
         int | None, Option(help="Solve each tree again on so many resamples of the fan.")
     ] = None,
+    samples: Annotated[
+        int, Option(help="In a backtest, hold each --keep against so many random samples.")
+    ] = 3,
     seed: common.Seed = 0,
     memory: common.Memory = None,
     out: Annotated[
@@ -74,9 +88,13 @@ def sweep(
     if hold_out is not None:
         paths, unseen = _parted(paths, hold_out, test)
     remark_on_root(paths)
-    shape: dict[str, Any] = shaping.keywords(paths.periods) | {"construction": construction}
-    shape |= {x: shape[x].split(",") for x in ("construction", "values") if "," in shape[x]}
+    shape: dict[str, Any] = shaping.keywords(paths.periods)
+    shape |= {"construction": construction, "reduction": reduction}
+    for name in ("construction", "values", "reduction"):
+        if "," in shape[name]:
+            shape[name] = [word.strip() for word in shape[name].split(",")]
     rows: list[dict[str, Any]] = []
+    advice: list[str] = []
 
     def finished(row: dict[str, Any]) -> None:
         rows.append(row)
@@ -90,10 +108,10 @@ def sweep(
                 paths,
                 wanted,
                 keep=counts,
-                reduction=reduction,
                 test=unseen,
                 step=step,
                 repeats=repeats,
+                samples=samples,
                 metric=metric,
                 memory=memory,
                 executor=executor,
@@ -105,10 +123,11 @@ def sweep(
                 **options,
             )
         rows[:] = table.to_dict("records")  # type: ignore[assignment]
+        advice = table.attrs["advice"]
         say(f"wrote sweep.csv, sweep.png and report.html to {out}")
     finally:
         if rows:
-            _print_table(rows, subject_of(fan, paths, options), unseen, as_json)
+            _print_table(rows, advice, subject_of(fan, paths, options), unseen, as_json)
     if not table["status"].isin(["optimal", "feasible"]).any():
         raise st.SolveError("no tree gave a solution")
 
@@ -149,14 +168,18 @@ def _finished(row: dict[str, Any]) -> str:
         facts.append("{status}, {objective}, gap {gap}".format(**cells))
     if "backtest" in row:
         facts.append(f"backtest {backtest_cells([row])[0]['backtest']}")
-    name = ", ".join(
-        [f"{kind} {row[kind]:.12g}", *(row[x] for x in ("construction", "values") if x in row)]
-    )
+    variant = [row[x] for x in ("construction", "values", "reduction") if x in row]
+    name = ", ".join([f"{kind} {row[kind]:.12g}", *variant])
     return f"{name}: " + ", ".join(filter(None, [*facts, row["message"]]))
 
 
-def _print_table(rows: list[dict[str, Any]], heading: str, test: Any, as_json: bool) -> None:
+def _print_table(
+    rows: list[dict[str, Any]], advice: list[str], heading: str, test: Any, as_json: bool
+) -> None:
     text = f"{heading}\n{aligned(sweep_cells(rows))}"
+    if advice:
+        lines = [textwrap.fill(sentence, _TEXT_WIDTH) for sentence in advice]
+        text = "\n".join([*lines, "", text])
     if firsts := first_cells(rows):
         text += f"\n\nFirst-stage decisions\n{aligned(firsts)}"
     if test:
@@ -164,6 +187,8 @@ def _print_table(rows: list[dict[str, Any]], heading: str, test: Any, as_json: b
         text += aligned(backtest_cells(rows))
         if all(row.get("recommended") is False for row in rows):
             text += "\nNo tree clearly beats planning on the mean path."
+    if randoms := random_cells(rows):
+        text += f"\n\nBeside random samples of the same size\n{aligned(randoms)}"
     print_result(text, rows, as_json)
     if failed := sum(bool(row["status"] == "failed" or row.get("failed_paths")) for row in rows):
         say(f"note: a solve failed in {counted(failed, 'row')}; --resume tries again")

@@ -19,7 +19,7 @@ from ...studies.backtest_result import Backtest
 from ...studies.comparing import FORESIGHT
 from ...tables.atomic import atomic_path
 from ..canvas import FAINT, MAIN, tidy
-from ..figures import amounts, comparison_cells, subject_of
+from ..figures import amounts, comparison_cells, plan_label, subject_of
 from .pictures import drawn
 from .writing import charts_of, write_page
 
@@ -49,6 +49,7 @@ def write_comparison(
     worst = totals.loc[costs.fillna(np.inf).max(axis=1).nlargest(_MOST_PATHS).index]
     money = iter(amounts(worst.to_numpy().ravel().tolist()))
     title, stores = _storage(problem, results)
+    shown = list(stores.items())[:_MOST_STORES]
     write_page(
         folder / "report.html",
         "compare.html",
@@ -63,7 +64,8 @@ def write_comparison(
         rows=comparison_cells(table.to_dict("index")),
         worst=[{"path ": x} | {str(plan): next(money) for plan in worst} for x in worst.index],
         storage_title=title,
-        storage=[(name, drawn(partial(_draw_bands, x), 1, 3.4)) for name, x in stores.items()],
+        storage_count=len(stores),
+        storage=[(name, drawn(partial(_draw_bands, x), 1, 3.4)) for name, x in shown],
     )
 
 
@@ -81,7 +83,9 @@ def _draw_gains(table: pd.DataFrame, simulated: bool, ax: Axes) -> None:
     colours = [FAINT if name == FORESIGHT else MAIN for name in table.index]
     reach = table["gain_high"] - table["gain"]
     ax.barh(range(len(table)), table["gain"], 0.6, xerr=reach, color=colours, capsize=3)
-    _by_plan(ax, table.index, f"Gain over {table.index[0]}, with 95 % intervals")
+    gaps = table.reindex(columns=["training_gap"])["training_gap"]
+    labels = [plan_label(name, gap) for name, gap in gaps.items()]
+    _by_plan(ax, labels, f"Gain over {table.index[0]}, with 95 % intervals")
     ax.set_xlabel("per simulated test path" if simulated else "per test path")
 
 
@@ -98,23 +102,21 @@ def _draw_totals(totals: pd.DataFrame, ax: Axes) -> None:
 def _storage(problem: Problem, results: Mapping[str, Backtest]) -> tuple[str, dict[str, Any]]:
     """Return the model's chart of storage, or its first: by line and plan, a row for each path."""
     title = ""
-    stores = dict[str, dict[str, list[Floats]]]()
+    stores: dict[str, dict[str, list[Floats]]] = {}
     for plan, result in results.items():
         fan = result.fan
         for name, path in zip(fan.names, fan.values, strict=True):
-            if result.paths["periods"][name] == fan.periods:
-                tree = chain(range(fan.periods), path, fan.components)
-                charts = [
-                    x
-                    for x in charts_of(problem, tree, result.decisions.loc[[name]].droplevel(0))
-                    if x.lines
-                ]
-                for chart in sorted(charts, key=lambda x: not _STORAGE.search(x.title))[:1]:
-                    title = chart.title
-                    for line, values in list(chart.lines.items())[:_MOST_STORES]:
-                        stores.setdefault(line, {}).setdefault(plan, []).append(
-                            np.asarray(values, float)
-                        )
+            if result.paths["periods"][name] < fan.periods:
+                continue
+            tree = chain(range(fan.periods), path, fan.components)
+            decisions = result.decisions.loc[[name]].droplevel(0)
+            charts = [chart for chart in charts_of(problem, tree, decisions) if chart.lines]
+            if not charts:
+                continue
+            chart = next((x for x in charts if _STORAGE.search(x.title)), charts[0])
+            title = chart.title
+            for line, values in chart.lines.items():
+                stores.setdefault(line, {}).setdefault(plan, []).append(np.asarray(values, float))
     return title, stores
 
 

@@ -13,20 +13,24 @@ from ...modelling.charts import Chart
 from ...problem import Problem
 from ...scenarios.fan import Fan
 from ...scenarios.tree import index_tree
-from ...studies.sweep_rows import Case, sweep_table
+from ...studies.sweep_rows import Case, first_decisions, sweep_table
 from ...tables.atomic import atomic_path
 from ...tables.text import PathLike
-from ..figures import backtest_cells, first_cells, subject_of, sweep_cells
+from ..figures import backtest_cells, first_cells, random_cells, subject_of, sweep_cells
 from ..sweep_plot import plot_sweep
 from . import pictures
-from .findings import findings
+from .sweep_findings import Findings, named
 from .writing import charts_of, write_page
+
+_MOST_DECISIONS = 24
+_ZERO = 1e-9
+"""A decision below this is a solver's noise."""
 
 
 def write_report(
     path: PathLike,
     cases: Sequence[Case],
-    baseline: Case | None,
+    found: Findings,
     problem: Problem,
     fan: Fan,
     options: Mapping[str, Any],
@@ -43,17 +47,39 @@ def write_report(
         {"the fan": fan, "the test paths": tested and tested.fan},
         title="What the sweep found",
         subject=subject_of(record.get("Fan"), fan, options),
-        findings=findings(cases, baseline, problem, fan, record.get("Command")),
+        findings=found.sentences,
+        now=_now(found.chosen),
         firsts=first_cells(rows),
         optima=pictures.of_optima(table),
         effort=pictures.of_effort(table),
         rows=sweep_cells(rows),
         messages=[(case.target, case.row["message"]) for case in cases if case.row["message"]],
         backtests=backtest_cells(rows) if tested else None,
+        randoms=random_cells(rows),
         fan=pictures.of_paths(fan),
         trees=[(case.target, pictures.of_paths(fan, case.tree)) for case in cases],
         paths=[data for case in cases if (data := path_data(case, problem))],
     )
+
+
+def _now(case: Case | None) -> dict[str, Any] | None:
+    """Return a tree's first decisions that are not 0, and how many others it has."""
+    if case is None:
+        return None
+    first = first_decisions(case.solution)
+    if first.empty:
+        return None
+    taken = first[first.abs() > _ZERO]
+    return {
+        "tree": named(case),
+        "decisions": [(name, _figure(x)) for name, x in taken.iloc[:_MOST_DECISIONS].items()],
+        "omitted": max(len(taken) - _MOST_DECISIONS, 0),
+        "zeros": len(first) - len(taken),
+    }
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
 def save_plot(path: PathLike, cases: Sequence[Case]) -> None:
@@ -115,5 +141,5 @@ def _at(series: Mapping[str, ArrayLike], nodes: Ints) -> list[dict[str, Any]]:
 def _short(value: float) -> float | None:
     if not math.isfinite(value):
         return None
-    rounded = 0.0 if abs(value) < 1e-9 else float(f"{value:.6g}")
+    rounded = 0.0 if abs(value) < _ZERO else float(f"{value:.6g}")
     return int(rounded) if rounded.is_integer() and abs(rounded) < 1e15 else rounded
