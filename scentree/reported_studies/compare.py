@@ -12,7 +12,7 @@ from ..core.progress import clock
 from ..parallel.queue import SolveQueue
 from ..policies.policy import Policy
 from ..policies.trained import TrainedPolicy
-from ..problem import Problem, checked_problem
+from ..problem import Problem, checked_problem, snapshot
 from ..report.page.findings import advice
 from ..scenarios.fan import Fan, checked_fan
 from ..scenarios.tree import TreeLike
@@ -58,7 +58,7 @@ def compare_plans(
     >>> compare_plans(farmer.problem(), plans, harvests)["gain"].round().tolist()
     [0.0, 1150.0, 8166.0]
     """
-    queue = SolveQueue(checked_problem(problem), options, executor)
+    queue = SolveQueue(snapshot(checked_problem(problem)), options, executor)
     if not isinstance(plans, Mapping) or not plans or FORESIGHT in plans:
         raise InputError(
             f"plans is {shown(plans)}, but must name at least one tree or policy, and none "

@@ -13,7 +13,7 @@ from ..core.errors import InputError, warn
 from ..core.progress import remark
 from ..parallel.queue import SolveQueue
 from ..paths.seasons import common_start
-from ..problem import Problem, checked_problem
+from ..problem import Problem, checked_problem, snapshot
 from ..report.page.sweep_findings import findings
 from ..scenarios.fan import Fan, checked_fan, rooted
 from ..scenarios.metric import Metric
@@ -109,7 +109,7 @@ def sweep(
     0        1.0      2        9.0
     1        0.0      3        5.0
     """
-    queue = SolveQueue(checked_problem(problem), options, executor)
+    queue = SolveQueue(snapshot(checked_problem(problem)), options, executor)
     building: dict[str, Any] = {"method": construction, "schedule": schedule, "values": values}
     building |= {"branch_at": branch_at, "metric": metric, "memory": memory}
     targets = checked_targets(tolerances, keep, checked_fan(fan), building, reduction)
