@@ -11,8 +11,8 @@ from ..problem import Problem
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
 from ..tables.atomic import write_together
 from ..tables.text import PathLike, checked_path
-from .smps.program import NOTICE, Entry
-from .smps.stages import Stages, staged
+from .smps.mps import NOTICE, Entry
+from .smps.random_core import RandomCore, random_core
 
 STRUCTURE = "ScenarioStructure.dat"
 MOST_NODES = 100_000
@@ -64,12 +64,12 @@ def write_pysp(
                 f"{theirs} is a model of your own, and would be replaced; name another folder, or "
                 "leave the problem out to write only the tree"
             )
-        stages = staged(problem, indexed, "PySP")
-        indexed = stages.tree  # Its paths are of equal length.
-        sense = "maximize" if stages.core.maximise else "minimize"
+        instance = random_core(problem, indexed, "PySP")
+        indexed = instance.tree  # Its paths are of equal length.
+        sense = "maximize" if instance.core.maximise else "minimize"
         files = {theirs.name: [_MODEL.format(notice=NOTICE, sense=sense)]}
-        files["n0.dat"] = _root_lines(stages)
-        files |= {f"n{node}.dat": _node_lines(stages, node) for node in range(1, len(indexed))}
+        files["n0.dat"] = _root_lines(instance)
+        files |= {f"n{node}.dat": _node_lines(instance, node) for node in range(1, len(indexed))}
     else:
         raise InputError(
             "variables and cost name the parts of a reference model of your own; "
@@ -214,16 +214,16 @@ def _entry_lines(values: list[tuple[Entry, float]]) -> Iterator[str]:
         yield from _statement(f"param {parameter}", items)
 
 
-def _node_lines(stages: Stages, node: int) -> Iterator[str]:
+def _node_lines(instance: RandomCore, node: int) -> Iterator[str]:
     yield "# The numbers in which this node differs from others of its period."
-    yield from _entry_lines(stages.at(node))
+    yield from _entry_lines(instance.at(node))
 
 
-def _root_lines(stages: Stages) -> Iterator[str]:
+def _root_lines(instance: RandomCore) -> Iterator[str]:
     """The structure, and every number that is not random."""
-    rows, columns = stages.core.rows, stages.core.columns
-    index = {name: f'{t} "{name}"' for t, names in enumerate(stages.columns) for name in names}
-    yield from _statement("set Periods", map(str, range(len(stages.columns))))
+    rows, columns = instance.core.rows, instance.core.columns
+    index = {name: f'{t} "{name}"' for t, names in enumerate(instance.columns) for name in names}
+    yield from _statement("set Periods", map(str, range(len(instance.columns))))
     yield from _statement("set Names", (f'"{name}"' for name in columns))
     yield from _statement("set Columns", index.values())
     yield from _statement("set Rows", (f'"{name}"' for name in rows))
@@ -239,5 +239,5 @@ def _root_lines(stages: Stages) -> Iterator[str]:
         *(Entry("rhs", name) for name in rows),
         *(Entry("coefficient", name, column) for name, row in rows.items() for column in row.terms),
     ]
-    random = {entry for own in stages.random for entry in own}
-    yield from _entry_lines([(e, stages.core[e]) for e in entries if e not in random])
+    random = {entry for own in instance.random for entry in own}
+    yield from _entry_lines([(e, instance.core[e]) for e in entries if e not in random])

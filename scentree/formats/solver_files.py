@@ -14,12 +14,11 @@ from ..core.checks import choice
 from ..core.errors import InputError
 from ..tables.atomic import write_together
 from ..tables.text import PathLike, checked_path
-from .smps.named_form import NO_NODE, NamedForm, Place, named_form, sides
-from .smps.program import (
+from .smps.mps import (
     NOTICE,
     OBJECTIVE,
     Column,
-    Program,
+    MpsModel,
     Row,
     check_length,
     figure,
@@ -27,6 +26,7 @@ from .smps.program import (
     spelt,
     unused,
 )
+from .smps.named_form import NO_NODE, FilePlace, NamedForm, named_form, sides
 
 if TYPE_CHECKING:
     from ..problem import Problem
@@ -44,7 +44,7 @@ def write_extensive_form(
     format: str | None = None,
     minimise: bool = False,
 ) -> None:
-    """Write the whole tree's program, with its risk measure if it has one.
+    """Write the whole tree's model, with its risk measure if it has one.
 
     The variable ``on[coal]`` of node 7, counted with parents first, is the column ``n7_on(coal)``.
 
@@ -69,66 +69,64 @@ def write_extensive_form(
     if format is None and file.suffix.lower()[1:] not in _FORMATS:
         raise InputError(f"{file}: end the name in .mps or .lp, or give format='mps'")
     format = choice("format", format or file.suffix.lower()[1:], _FORMATS)
-    program = _program(named_form(problem, tree, format.upper()))
+    model = _mps_model(named_form(problem, tree, format.upper()))
     if minimise:
-        program.minimise()
-    check_length(max([*program.columns, *program.rows], key=len))
-    write_together(
-        {file: mps_lines(program, "scentree") if format == "mps" else _lp_lines(program)}
-    )
+        model.minimise()
+    check_length(max([*model.columns, *model.rows], key=len))
+    write_together({file: mps_lines(model, "scentree") if format == "mps" else _lp_lines(model)})
 
 
-def _word(place: Place) -> str:
+def _word(place: FilePlace) -> str:
     return spelt("all" if place.node == NO_NODE else f"n{place.node}", place.name)
 
 
-def _program(named: NamedForm) -> Program:
+def _mps_model(named: NamedForm) -> MpsModel:
     form, words = named.form, [_word(place) for place in named.columns]
-    program = Program(form.maximise, columns=dict(zip(words, named.each_column(), strict=True)))
-    for column, cost in zip(program.columns.values(), form.cost.tolist(), strict=True):
+    model = MpsModel(form.maximise, columns=dict(zip(words, named.each_column(), strict=True)))
+    for column, cost in zip(model.columns.values(), form.cost.tolist(), strict=True):
         column.cost = cost
     if form.offset or not words:
-        program.columns["constant"] = Column(form.offset, 1.0, 1.0)
+        model.columns["constant"] = Column(form.offset, 1.0, 1.0)
     for place, (terms, lower, upper) in zip(named.rows, named.each_row(), strict=True):
         for ending, sense, (limit,) in sides([lower], [upper]):
             by_name = {words[index]: value for index, value in terms.items()}
-            program.rows[unused(_word(place) + ending, program.rows)] = Row(sense, limit, by_name)
+            model.rows[unused(_word(place) + ending, model.rows)] = Row(sense, limit, by_name)
     if form.hessian is not None:
         squares = form.hessian.tocoo()
         for first, second, value in zip(*squares.coords, squares.data.tolist(), strict=True):
-            program.squares[words[first], words[second]] = value
-    return program
+            model.squares[words[first], words[second]] = value
+    return model
 
 
-def _lp_lines(program: Program) -> Iterator[str]:
+def _lp_lines(model: MpsModel) -> Iterator[str]:
     """A term has a line of its own, since readers limit a line's length."""
-    yield from (f"\\ {NOTICE}", "maximize" if program.maximise else "minimize", f" {OBJECTIVE}:")
+    yield from (f"\\ {NOTICE}", "maximize" if model.maximise else "minimize", f" {OBJECTIVE}:")
     # Every column is named here, which declares it and fixes its place.
-    yield from _terms((name, column.cost) for name, column in program.columns.items())
-    if program.squares:
+    yield from _terms((name, column.cost) for name, column in model.columns.items())
+    if model.squares:
         yield "  + ["
         yield from _terms(
             (f"{first} * {second}", value if first == second else 2 * value)  # SCIP fails on `^ 2`.
-            for (first, second), value in program.squares.items()
+            for (first, second), value in model.squares.items()
             if first <= second
         )
         yield "  ] / 2"
     yield "subject to"
     # The format has no empty row, and GLPK wants at least one row.
-    nothing = {next(iter(program.columns)): 0.0}
-    for name, row in (program.rows or {"always": Row("G")}).items():
+    nothing = {next(iter(model.columns)): 0.0}
+    for name, row in (model.rows or {"always": Row("G")}).items():
         yield f" {name}:"
         yield from _terms((row.terms or nothing).items())
         yield f"  {_SIGNS[row.sense]} {figure(row.rhs)}"
     yield "bounds"
-    for name, column in program.columns.items():
+    for name, column in model.columns.items():
         if (column.lower, column.upper) == (-math.inf, math.inf):
             yield f" {name} free"
         elif column.upper < math.inf:
             yield f" {figure(column.lower)} <= {name} <= {figure(column.upper)}"
         elif column.lower:
             yield f" {name} >= {figure(column.lower)}"
-    if integers := [f" {name}" for name, column in program.columns.items() if column.integer]:
+    if integers := [f" {name}" for name, column in model.columns.items() if column.integer]:
         yield from ("general", *integers)
     yield "end"
 

@@ -4,6 +4,7 @@ import textwrap
 import warnings
 from contextlib import nullcontext, suppress
 
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from pytest import approx
@@ -334,3 +335,14 @@ def test_endata_may_lack_only_if_nothing_else_can(tmp_path):
 def test_even_rounded_probabilities_are_rescaled_with_a_warning(tmp_path, stoch):
     with pytest.warns(st.ScentreeWarning, match="sum to 1.000001; they were rescaled"):
         st.read_smps(write_instance(tmp_path, stoch.replace("0.25", "0.250001", 1)))
+
+
+@pytest.mark.parametrize("name", ["ssn", "20", "storm"])
+def test_an_instance_is_built_as_arrays_that_equal_its_pyomo_model(shared, name, monkeypatch):
+    problem, tree = st.read_smps(shared / "reference" / "two_stage" / f"{name}.cor", sample=3)
+    model = problem.extensive_form(tree)
+    expected = st.solve(model)
+    monkeypatch.setattr(pyo.Var, "construct", None)
+    found = problem.solve(tree)
+    assert (found.objective, found.size) == (pytest.approx(expected.objective), expected.size)
+    assert list(found.decisions) == list(expected.decisions)

@@ -9,8 +9,8 @@ from hypothesis import given, settings, strategies
 from pytest import approx
 
 import scentree as st
-from scentree.formats.smps import stages
-from scentree.formats.smps.program import spelt, unspelt
+from scentree.formats.smps import random_core
+from scentree.formats.smps.mps import spelt, unspelt
 from scentree_models.classics import air_conditioners, farmer, finance, hydro, reservoir
 from support.linear_problems import ODD_NAMES, any_problem, highs_optimum, named_rule, seeds
 
@@ -156,7 +156,7 @@ def test_what_smps_cannot_say_is_refused(tmp_path, problem, message):
 
 
 def test_too_many_random_numbers_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(stages, "MOST_RECORDS", 8)
+    monkeypatch.setattr(random_core, "MOST_RECORDS", 8)
     with pytest.raises(st.InputError, match="would need 9 random numbers"):
         st.write_smps(farmer.problem(), farmer.tree(), tmp_path / "model")
 

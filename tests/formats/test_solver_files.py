@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from pytest import approx
 
 import scentree as st
-from scentree.formats.smps.program import unspelt
+from scentree.formats.smps.mps import unspelt
 from scentree_models.classics import asset_management
 from support.linear_problems import any_problem, highs_optimum, named_rule, seeds
+from support.rules import reservoir
 
 pytestmark = pytest.mark.parametrize("suffix", ["mps", "lp"])
 FAN = st.Fan([[1, 2], [1, 4]])
@@ -127,3 +128,15 @@ def test_another_suffix_needs_the_format(tmp_path, suffix):
     st.write_extensive_form(st.Problem(named_rule), FAN, tmp_path / "x.txt", format=suffix)
     expected = st.Problem(named_rule).solve(FAN).objective
     assert highs_optimum((tmp_path / "x.txt").rename(tmp_path / f"x.{suffix}"))[0] == expected
+
+
+def test_a_traced_rule_is_written_from_its_program_to_the_same_file(tmp_path, suffix, monkeypatch):
+    fan = st.Fan([[5, 20, 0], [5, 20, 90], [5, 100, 100]], components=["inflow"])
+    plain, traced = tmp_path / f"plain.{suffix}", tmp_path / f"traced.{suffix}"
+    st.write_extensive_form(st.Problem(reservoir), fan, plain)
+    plain_smps = st.write_smps(st.Problem(reservoir), fan, plain)
+    monkeypatch.setattr("scentree.problem.add_nodes", None)
+    st.write_extensive_form(st.Problem(reservoir, trace=True), fan, traced)
+    traced_smps = st.write_smps(st.Problem(reservoir, trace=True), fan, traced)
+    for one, other in zip([plain, *plain_smps], [traced, *traced_smps], strict=True):
+        assert one.read_text() == other.read_text()

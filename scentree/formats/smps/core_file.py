@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ...core.checks import listed, shown
 from ...core.errors import InputError, warn
-from .program import INFINITE, NOTICE, Column, Entry, Program, Row
+from .mps import INFINITE, NOTICE, Column, Entry, MpsModel, Row
 from .records import Record, Section, parsed
 
 BOUND_SIDES = {
@@ -27,7 +27,7 @@ _SENSES = {
 
 
 @dataclass
-class Core(Program):
+class Core(MpsModel):
     """A program, and the names by which the time and stoch files refer to it.
 
     Attributes:

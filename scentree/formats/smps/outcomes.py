@@ -13,7 +13,7 @@ from ...core.memory import require_memory
 from ...scenarios.probabilities import EXACT, ROUNDING, checked_probabilities
 from ...scenarios.tree import Graph, IndexedTree
 from .core_file import Core
-from .program import Entry, unspelt, unused
+from .mps import Entry, unspelt, unused
 from .records import NO_LIMIT
 from .stoch_file import Block, Changes, Scenario, Stoch
 from .time_file import Periods

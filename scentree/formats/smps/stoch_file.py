@@ -7,7 +7,7 @@ from functools import partial
 from ...core.checks import shown
 from ...scenarios.probabilities import ROUNDING
 from .core_file import BOUND_SIDES, Core
-from .program import Entry
+from .mps import Entry
 from .records import NO_LIMIT, Record, Section, parsed
 from .time_file import Periods
 

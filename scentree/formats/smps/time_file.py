@@ -7,7 +7,7 @@ from functools import partial
 from ...core.checks import listed, shown
 from ...core.errors import InputError
 from .core_file import Core
-from .program import Entry
+from .mps import Entry
 from .records import Record, Section, parsed
 
 _HEADERS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")

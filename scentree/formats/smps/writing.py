@@ -10,8 +10,8 @@ import numpy as np
 
 from ...tables.atomic import write_together
 from .file_set import files_to_write
-from .program import OBJECTIVE, RHS, figure, mps_lines, spelt, unused
-from .stages import Stages, staged
+from .mps import OBJECTIVE, RHS, figure, mps_lines, spelt, unused
+from .random_core import RandomCore, random_core
 
 if TYPE_CHECKING:
     from ...problem import Problem
@@ -41,26 +41,26 @@ def write_smps(
     ['x.cor', 'x.tim', 'x.sto']
     """
     paths = files_to_write(stem)
-    stages = staged(problem, tree, "SMPS")
-    sign = -1 if minimise and stages.core.maximise else 1
+    instance = random_core(problem, tree, "SMPS")
+    sign = -1 if minimise and instance.core.maximise else 1
     if minimise:
-        stages.core.minimise()
-    texts = mps_lines(stages.core, _TITLE), _time_lines(stages), _stoch_lines(stages, sign)
+        instance.core.minimise()
+    texts = mps_lines(instance.core, _TITLE), _time_lines(instance), _stoch_lines(instance, sign)
     write_together(dict(zip(paths, texts, strict=True)))
     return paths
 
 
-def _time_lines(stages: Stages) -> Iterator[str]:
+def _time_lines(instance: RandomCore) -> Iterator[str]:
     yield from (f"TIME {_TITLE}", "PERIODS LP")
-    for period, (columns, rows) in enumerate(zip(stages.columns, stages.rows, strict=True)):
+    for period, (columns, rows) in enumerate(zip(instance.columns, instance.rows, strict=True)):
         yield f"    {columns[0]}  {rows[0]}  t{period}"
     yield "ENDATA"
 
 
-def _stoch_lines(stages: Stages, cost_sign: int) -> Iterator[str]:
+def _stoch_lines(instance: RandomCore, cost_sign: int) -> Iterator[str]:
     """Each scenario lists every random entry of its own nodes, which all readers take alike."""
     yield from (f"STOCH {_TITLE}", "SCENARIOS DISCRETE REPLACE")
-    tree, paths = stages.tree, stages.tree.paths()
+    tree, paths = instance.tree, instance.tree.paths()
     owner: dict[int, str] = {0: "ROOT"}
     names: set[str] = set()
     for path in paths[np.lexsort(paths.T[::-1])].tolist():
@@ -71,7 +71,7 @@ def _stoch_lines(stages: Stages, cost_sign: int) -> Iterator[str]:
         yield f" SC {name}  {owner[path[start - 1]]}  {probability}  t{start}"
         for node in path[start:]:
             owner[node] = name
-            for entry, value in stages.at(node):
+            for entry, value in instance.at(node):
                 signed = cost_sign * value if entry.kind == "cost" else value
                 yield f"    {entry.column or RHS}  {entry.row or OBJECTIVE}  {figure(signed)}"
     yield "ENDATA"

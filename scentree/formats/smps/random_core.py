@@ -11,20 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.checks import shown
 from ...core.errors import InputError
 from ...problem import checked_problem
 from ...scenarios.tree import IndexedTree, TreeLike
-from ...solvers.layout import located
-from ...solvers.linear_terms import Terms
+from .mps import INFINITE, Column, Entry, MpsModel, Row, check_length, spelt, unused
 from .named_form import NamedForm, named_form, sides
-from .program import INFINITE, Column, Entry, Program, Row, check_length, spelt, unused
 
 MOST_RECORDS = 100_000_000
 _REST = "other_objective"
 
 
 @dataclass(frozen=True)
-class Stages:
+class RandomCore:
     """A problem on a tree whose paths all have the same length, of two periods or more.
 
     Attributes:
@@ -35,7 +34,7 @@ class Stages:
     """
 
     tree: IndexedTree
-    core: Program
+    core: MpsModel
     columns: list[list[str]]
     rows: list[list[str]]
     random: list[dict[Entry, dict[int, float]]]
@@ -55,8 +54,8 @@ class _Case(NamedTuple):
     upper: float
 
 
-def staged(problem: object, tree: TreeLike, kind: str) -> Stages:
-    """Return the problem in stages, for files of this `kind`, or say why it has none."""
+def random_core(problem: object, tree: TreeLike, kind: str) -> RandomCore:
+    """Return the problem as files of this `kind` state it, or say why they cannot."""
     if risk := checked_problem(problem).risk:
         raise InputError(
             f"{kind} states an expectation, and cannot hold the risk measure {risk}; write "
@@ -69,7 +68,7 @@ def staged(problem: object, tree: TreeLike, kind: str) -> Stages:
             f"the objective is quadratic, which {kind} cannot hold here; "
             "use write_extensive_form (an .mps or .lp file)"
         )
-    return _Builder(named, kind).stages()
+    return _Builder(named, kind).build()
 
 
 def _padded(tree: IndexedTree) -> IndexedTree:
@@ -88,7 +87,7 @@ def _padded(tree: IndexedTree) -> IndexedTree:
 class _Builder:
     def __init__(self, named: NamedForm, kind: str) -> None:
         self._named, self._kind = named, kind
-        self._tree = _padded(named.model.tree)
+        self._tree = _padded(named.tree)
         self._period_of: list[int] = self._tree.periods.tolist()
         self._widths: list[int] = np.bincount(self._tree.periods).tolist()
         paths = self._tree.paths()
@@ -105,11 +104,11 @@ class _Builder:
             defaultdict(dict) for _ in self._widths
         ]
 
-    def stages(self) -> Stages:
+    def build(self) -> RandomCore:
         self._add_columns()
         self._add_constraints()
         rests = self._add_costs()
-        core = Program(self._named.form.maximise)
+        core = MpsModel(self._named.form.maximise)
         rows, random = [], []
         for period, width in enumerate(self._widths):
             own = self._rows(period)
@@ -132,7 +131,7 @@ class _Builder:
                 "or reduce the tree"
             )
         check_length(max([*core.columns, *core.rows], key=len))
-        return Stages(self._tree, core, [list(own) for own in self._columns], rows, random)
+        return RandomCore(self._tree, core, [list(own) for own in self._columns], rows, random)
 
     def _add_columns(self) -> None:
         columns = list(self._named.each_column())
@@ -165,12 +164,12 @@ class _Builder:
 
     def _add_constraints(self) -> None:
         named = self._named
-        for constraint, (home, name), (terms, lower, upper) in zip(
-            named.form.constraints, named.rows, named.each_row(), strict=True
-        ):
+        for row, (terms, lower, upper) in enumerate(named.each_row()):
+            home, name = named.rows[row]
             nodes = {max(home, 0), *(self._node_of[index] for index in terms)}
             node = max(nodes, key=self._period_of.__getitem__)
-            self._check_path(node, nodes, constraint)
+            if not self._lie_above(nodes, node):
+                raise self._off_the_path(named.form.row(row))
             by_name = {self._name_of[index]: value for index, value in terms.items()}
             word = spelt(f"t{self._period_of[node]}", name)
             self._add_case(word, _Case(node, by_name, lower, upper))
@@ -178,25 +177,23 @@ class _Builder:
     def _add_case(self, word: str, case: _Case) -> None:
         self._cases[self._period_of[case.node]][word].append(case)
 
-    def _check_path(self, node: int, used: set[int], member: object) -> None:
+    def _lie_above(self, used: set[int], node: int) -> bool:
         path, period = self._path_of[node], self._period_of[node]
-        if any(self._period_of[n] > period or path[self._period_of[n]] != n for n in used):
-            raise InputError(
-                f"{located(member)} uses variables that do not lie on one path up to its node, "
-                f"which {self._kind} cannot state; use write_extensive_form (an .mps or .lp file)"
-            )
+        return all(self._period_of[n] <= period and path[self._period_of[n]] == n for n in used)
+
+    def _off_the_path(self, user: str) -> InputError:
+        return InputError(
+            f"{user} uses variables that do not lie on one path up to its node, which "
+            f"{self._kind} cannot state; use write_extensive_form (an .mps or .lp file)"
+        )
 
     def _add_costs(self) -> list[list[_Case]]:
         """Return by period what is no cost of a node's own column: constants, and earlier ones'."""
-        index_of = {id(variable): j for j, variable in enumerate(self._named.form.variables)}
         rests: list[list[_Case]] = [[] for _ in self._widths]
-        for node, objective in self._named.model.node_objective.items():
-            terms, period = Terms(), self._period_of[node]
-            constant = terms.add(objective, 1.0)
-            costs: dict[int, float] = defaultdict(float)
-            for variable, cost in zip(terms.variables, terms.coefficients, strict=True):
-                costs[index_of[id(variable)]] += cost
-            self._check_path(node, {self._node_of[index] for index in costs}, objective)
+        for node, (costs, constant) in enumerate(self._named.each_objective()):
+            period = self._period_of[node]
+            if not self._lie_above({self._node_of[index] for index in costs}, node):
+                raise self._off_the_path(f"the objective at node {shown(self._tree.labels[node])}")
             earlier = {}
             for index, cost in costs.items():
                 if self._node_of[index] == node:

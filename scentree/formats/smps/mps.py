@@ -81,7 +81,7 @@ class Row:
 
 
 class Entry(NamedTuple):
-    """The place of one number in a program.
+    """The place of one number in an MPS model.
 
     Its `kind` is a row's ``rhs`` or ``range``; a column's ``cost``, ``lower`` or ``upper``;
     the ``coefficient`` of both; or the objective's ``constant``.
@@ -97,7 +97,7 @@ class Entry(NamedTuple):
 
 
 @dataclass
-class Program:
+class MpsModel:
     """Optimise ``constant + Σ cost·x + Σ squares[x, y]·x·y / 2``; `squares` is symmetric."""
 
     maximise: bool = False
@@ -140,41 +140,41 @@ def figure(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
-def mps_lines(program: Program, title: str) -> Iterator[str]:
+def mps_lines(model: MpsModel, title: str) -> Iterator[str]:
     """Yield the lines. Ranges and the constant, on whose sign readers differ, are not written."""
     yield f"* {NOTICE}"
     # Without the word FREE, CBC guesses the format from the lengths of the names.
     yield f"NAME {title} FREE"
-    if program.maximise:
+    if model.maximise:
         yield from ("OBJSENSE", "    MAX")
     yield from ("ROWS", f" N  {OBJECTIVE}")
-    yield from (f" {row.sense}  {name}" for name, row in program.rows.items())
+    yield from (f" {row.sense}  {name}" for name, row in model.rows.items())
     yield "COLUMNS"
-    yield from _columns(program)
+    yield from _columns(model)
     yield "RHS"
-    for place, (name, row) in enumerate(program.rows.items()):
+    for place, (name, row) in enumerate(model.rows.items()):
         if row.rhs or place == 0:
             yield f"    {RHS}  {name}  {figure(row.rhs)}"
     yield "BOUNDS"
-    for name, column in program.columns.items():
+    for name, column in model.columns.items():
         for kind, value in _bounds(column):
             yield f" {kind} BOUND  {name}" + ("" if value is None else f"  {figure(value)}")
-    if program.squares:
+    if model.squares:
         yield "QUADOBJ"
-        place_of = {name: place for place, name in enumerate(program.columns)}
-        for (first, second), value in program.squares.items():
+        place_of = {name: place for place, name in enumerate(model.columns)}
+        for (first, second), value in model.squares.items():
             if place_of[first] <= place_of[second]:
                 yield f"    {first}  {second}  {figure(value)}"
     yield "ENDATA"
 
 
-def _columns(program: Program) -> Iterator[str]:
-    entries: dict[str, list[tuple[str, float]]] = {name: [] for name in program.columns}
-    for name, row in program.rows.items():
+def _columns(model: MpsModel) -> Iterator[str]:
+    entries: dict[str, list[tuple[str, float]]] = {name: [] for name in model.columns}
+    for name, row in model.rows.items():
         for used, coefficient in row.terms.items():
             entries[used].append((name, coefficient))
     integer = False
-    for name, column in program.columns.items():
+    for name, column in model.columns.items():
         if column.integer != integer:
             integer = column.integer
             yield _marker(integer)
