@@ -69,6 +69,7 @@ class Problem:
         trace: your word that a linear or integer `rule` depends on its arguments alone. It is then
             called once for each period, not for each node, which is many times faster and gives
             the same results.
+        currency: the objective's unit of money, such as ``"EUR"``, for the reports to show.
 
     >>> from scentree import Fan
     >>> def newsvendor(b, node, past):
@@ -82,6 +83,7 @@ class Problem:
     25.0
     """
 
+    currency: str | None = None
     _trace: _Tracing | None = None
     _compiler: Compiler | None = None
     """Only a `snapshot` has one."""
@@ -93,6 +95,7 @@ class Problem:
         sense: str = "min",
         risk: RiskMeasure | None = None,
         trace: bool = False,
+        currency: str | None = None,
     ) -> None:
         if not callable(rule):
             raise InputError(f"rule is {shown(rule)}, but must be a function (block, node, past)")
@@ -102,6 +105,10 @@ class Problem:
         self.risk = checked_risk(risk)
         if trace:
             self._trace = _Tracing(rule)
+        if currency is not None:
+            if not isinstance(currency, str):
+                raise InputError(f"currency is {shown(currency)}, but must be a name such as 'EUR'")
+            self.currency = currency
 
     def __repr__(self) -> str:
         risk = f", risk={self.risk}" if self.risk else ""
@@ -306,8 +313,9 @@ class Problem:
         return replace(solution, objective=objective, bound=bound, status=status)
 
     def _identity(self) -> dict[str, Any]:
-        """Return what a saved sweep's rows depend on: tracing changes no result."""
-        return {name: x for name, x in vars(self).items() if name not in ("_trace", "_compiler")}
+        """Return what a saved sweep's rows depend on: tracing and labels change no result."""
+        idle = ("_trace", "_compiler", "currency")
+        return {name: x for name, x in vars(self).items() if name not in idle}
 
 
 def checked_problem(problem: object) -> Problem:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from scentree.extend import (
 
 from .pglib import read_system
 from .portfolio import Portfolio
-from .portfolio_file import read_portfolio
+from .portfolio_file import BUILT_IN, read_portfolio
 from .rule import PortfolioRule, load_decisions
 from .tree_checks import check_components, check_storage
 
@@ -54,7 +55,8 @@ class HydroThermal(st.Problem):
             )
         self.portfolio = portfolio
         self._rule = PortfolioRule(portfolio)
-        super().__init__(self._rule, sense="max", risk=risk, trace=True)
+        currency = "EUR" if portfolio in _built_in_portfolios() else None
+        super().__init__(self._rule, sense="max", risk=risk, trace=True, currency=currency)
 
     def __repr__(self) -> str:
         return f"HydroThermal({self.portfolio}{f', risk={self.risk}' if self.risk else ''})"
@@ -227,6 +229,11 @@ def read_pglib(path: str | os.PathLike[str]) -> tuple[HydroThermal, st.Fan]:
     """
     portfolio, forecast = read_system(path)
     return HydroThermal(portfolio), forecast
+
+
+@cache
+def _built_in_portfolios() -> tuple[Portfolio, ...]:
+    return tuple(read_portfolio(name) for name in BUILT_IN)
 
 
 def from_config(config: str | None = None) -> HydroThermal:

@@ -28,8 +28,7 @@ def formatted(value: float, style: str) -> str:
 
 def money(amount: str, problem: Any) -> str:
     """Return an amount with the model's unit of money, if it names one."""
-    currency = getattr(problem, "currency", None)
-    return f"{amount} {currency}" if currency else amount
+    return f"{amount} {problem.currency}" if problem.currency else amount
 
 
 def sweep_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:

@@ -175,7 +175,7 @@ def sweep(
             from ..report.page.sweep_page import save_plot, write_report
 
             _save_table(cases(), folder)
-            save_plot(folder / "sweep.png", cases())
+            save_plot(folder / "sweep.png", cases(), problem.currency)
     record = about or {}
     found = findings(cases(), baselines.get(MEAN_PATH), problem, fan, record.get("Command"))
     if folder:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -175,3 +176,24 @@ def test_a_comparison_says_what_it_does_not_draw_and_how_far_sddp_got(cli):
     assert f"<td>SDDP (gap {gap:.0%})</td>" in page
     assert "<td>trained</td>" in page
     assert "Only the first 4 of 6 are drawn" in page
+
+
+def test_the_reports_show_a_unit_of_money_that_may_be_named_on_resuming(tmp_path):
+    from scentree_models.hydrothermal import HydroThermal, read_portfolio
+
+    def rule(b, node, past):
+        return node["value"]
+
+    fan, unseen = st.Fan([[0, 1], [0, 3]]), st.Fan([[0, 2], [0, 4]])
+    plain, named = st.Problem(rule), st.Problem(rule, currency="$\\no{$ <b>")
+    first = st.sweep(plain, fan, [1, 0], out=tmp_path)
+    assert "Amounts of money" not in (tmp_path / "report.html").read_text("utf-8")
+    assert st.sweep(named, fan, [1, 0], out=tmp_path, resume=True).equals(first)
+    st.compare_plans(named, {"fan": fan}, unseen, out=tmp_path / "compared")
+    for folder in (tmp_path, tmp_path / "compared"):
+        assert "are in $\\no{$ &lt;b&gt;." in (folder / "report.html").read_text("utf-8")
+    small = read_portfolio("small")
+    assert HydroThermal(small).currency == "EUR"
+    assert HydroThermal(replace(small, storage=())).currency is None
+    with pytest.raises(st.InputError, match="currency is 1"):
+        st.Problem(rule, currency=1)

@@ -42,7 +42,10 @@ def write_comparison(
     totals = pd.DataFrame({name: x.objectives for name, x in results.items()}, first.fan.names)
     totals[FORESIGHT] = first.foresight
     figure = Figure(figsize=(7.5, height), layout="constrained")
-    _draw_gains(table, first.fan.simulated, figure.subplots())
+    unit = f" in {problem.currency}" if problem.currency else ""
+    path = "simulated test path" if first.fan.simulated else "test path"
+    draw_gains = partial(_draw_gains, table, f"gain{unit} per {path}")
+    draw_gains(figure.subplots())
     with atomic_path(folder / "compare.png") as temporary:
         figure.savefig(temporary, dpi=130)
     costs = totals * (1 if problem.sense == "min" else -1)
@@ -59,8 +62,8 @@ def write_comparison(
         title="Which plan to use",
         subject=subject_of(record.get("Test paths", "Test paths"), first.fan, options),
         findings=table.attrs["advice"],
-        gains=drawn(partial(_draw_gains, table, first.fan.simulated), 1, height),
-        spread=drawn(partial(_draw_totals, totals), 1, height),
+        gains=drawn(draw_gains, 1, height),
+        spread=drawn(partial(_draw_totals, totals, f"total{unit}"), 1, height),
         rows=comparison_cells(table.to_dict("index")),
         worst=[{"path ": x} | {str(plan): next(money) for plan in worst} for x in worst.index],
         storage_title=title,
@@ -78,7 +81,7 @@ def _by_plan(ax: Axes, names: Any, title: str) -> None:
     ax.grid(axis="x", alpha=0.25)
 
 
-def _draw_gains(table: pd.DataFrame, simulated: bool, ax: Axes) -> None:
+def _draw_gains(table: pd.DataFrame, label: str, ax: Axes) -> None:
     table = table.replace([np.inf, -np.inf], np.nan)
     colours = [FAINT if name == FORESIGHT else MAIN for name in table.index]
     reach = table["gain_high"] - table["gain"]
@@ -86,17 +89,17 @@ def _draw_gains(table: pd.DataFrame, simulated: bool, ax: Axes) -> None:
     gaps = table.reindex(columns=["training_gap"])["training_gap"]
     labels = [plan_label(name, gap) for name, gap in gaps.items()]
     _by_plan(ax, labels, f"Gain over {table.index[0]}, with 95 % intervals")
-    ax.set_xlabel("per simulated test path" if simulated else "per test path")
+    ax.set_xlabel(label, parse_math=False)
 
 
-def _draw_totals(totals: pd.DataFrame, ax: Axes) -> None:
+def _draw_totals(totals: pd.DataFrame, label: str, ax: Axes) -> None:
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(totals))
     for place, (name, column) in enumerate(totals.replace([np.inf, -np.inf], np.nan).items()):
         colour = FAINT if name == FORESIGHT else MAIN
         ax.plot(column.to_numpy(), place + jitter, "o", color=colour, alpha=0.5, markersize=4)
         ax.vlines(column.mean(skipna=False), place - 0.35, place + 0.35, color="black")
     _by_plan(ax, totals.columns, "Each test path's total, and their mean")
-    ax.set_xlabel("total")
+    ax.set_xlabel(label, parse_math=False)
 
 
 def _storage(problem: Problem, results: Mapping[str, Backtest]) -> tuple[str, dict[str, Any]]:

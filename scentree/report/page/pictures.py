@@ -4,10 +4,12 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...scenarios.fan import Fan
@@ -21,9 +23,16 @@ _DPI = 160
 _MOST_PANELS = 4
 
 
-def of_optima(table: pd.DataFrame) -> str:
+def of_optima(table: pd.DataFrame, currency: str | None) -> str:
     """Return the optima and their bounds, as the address of an image."""
-    return drawn(lambda ax: plot_sweep(table, ax), 1, 4.8 if "backtest" in table else 3.9)
+    return drawn(partial(draw_optima, table, currency), 1, 4.8 if "backtest" in table else 3.9)
+
+
+def draw_optima(table: pd.DataFrame, currency: str | None, ax: Axes) -> None:
+    """Plot a sweep, with the model's unit of money on its axis."""
+    plot_sweep(table, ax)
+    if currency:
+        ax.set_ylabel(f"objective in {currency}", parse_math=False)
 
 
 def of_effort(table: pd.DataFrame) -> str:

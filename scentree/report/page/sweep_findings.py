@@ -106,12 +106,11 @@ def _stable(drift: Drift, problem: Problem) -> str:
         change = f"varies by {drift.optimum:.2%}, within the solver's gap of {drift.gap:.2%}"
     else:
         change = f"varies by {drift.optimum:.2%}"
-    larger = counted(len(drift.cases) - 1, "larger tree")
-    details = f"The optimum there is {optimum}, and with the {larger} it {change}"
+    details = f"The optimum there is {optimum}. Over these {len(drift.cases)} trees it {change}"
     if drift.decisions.empty:
         return f"The optimum is stable from {named(first)} on. {details}."
     return (
-        f"The optimum and the first decision are stable from {named(first)} on. {details}; "
+        f"The optimum and the first decision are stable from {named(first)} on. {details}, and "
         f"no first decision moves by over {SAME_DECISION:.0%}."
     )
 

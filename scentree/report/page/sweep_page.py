@@ -17,7 +17,6 @@ from ...studies.sweep_rows import Case, first_decisions, sweep_table
 from ...tables.atomic import atomic_path
 from ...tables.text import PathLike
 from ..figures import backtest_cells, first_cells, random_cells, subject_of, sweep_cells
-from ..sweep_plot import plot_sweep
 from . import pictures
 from .sweep_findings import Findings, named
 from .writing import charts_of, write_page
@@ -50,7 +49,7 @@ def write_report(
         findings=found.sentences,
         now=_now(found.chosen),
         firsts=first_cells(rows),
-        optima=pictures.of_optima(table),
+        optima=pictures.of_optima(table, problem.currency),
         effort=pictures.of_effort(table),
         rows=sweep_cells(rows),
         messages=[(case.target, case.row["message"]) for case in cases if case.row["message"]],
@@ -82,10 +81,10 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
-def save_plot(path: PathLike, cases: Sequence[Case]) -> None:
+def save_plot(path: PathLike, cases: Sequence[Case], currency: str | None) -> None:
     """Write the picture of a sweep."""
     figure = Figure(figsize=(7.5, 4.8 if cases[0].backtest else 4.2), layout="constrained")
-    plot_sweep(sweep_table(case.row for case in cases), figure.subplots())
+    pictures.draw_optima(sweep_table(case.row for case in cases), currency, figure.subplots())
     with atomic_path(path) as temporary:
         figure.savefig(temporary, dpi=130)
 

@@ -36,6 +36,7 @@ def write_page(
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = templates.get_template(template).render(
         goal=_goal(problem),
+        currency=problem.currency,
         simulated=[name for name, fan in fans.items() if fan and fan.simulated],
         record={
             **record,
@@ -65,4 +66,5 @@ def _goal(problem: Problem) -> str:
         if risk and risk.nested
         else f"{risk or 'the mean'} of the paths' totals"
     )
-    return f"The objective is {measure}; {better} is better"
+    unit = f", in {problem.currency}" if problem.currency else ""
+    return f"The objective is {measure}{unit}; {better} is better"
