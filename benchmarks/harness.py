@@ -61,11 +61,19 @@ def _watched(work: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[R
         finished.set()
 
 
+def need(path: Path) -> None:
+    """End the run if a file or folder of the real data is missing."""
+    if not path.exists():
+        sys.exit(
+            f"this case needs {path}, which is not part of scentree; "
+            '"The real data" in docs/benchmarks.md says where to get it'
+        )
+
+
 @cache
 def real_weeks(months: tuple[int, ...] = (6, 7, 8), count: int = 54) -> st.Fan:
     """Return weeks of German load and price from 2015 on."""
-    if not HISTORY.exists():
-        sys.exit(f"this case needs {HISTORY.name} in ../shared/data, beside the checkout")
+    need(HISTORY)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", st.ScentreeWarning)
         columns = {"load": "load_mw", "price": "price_eur_mwh"}

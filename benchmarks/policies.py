@@ -6,7 +6,7 @@ import tempfile
 from functools import cache, partial
 from pathlib import Path
 
-from harness import HISTORY, report, run, timed
+from harness import HISTORY, need, report, run, timed
 
 import scentree as st
 from scentree_models.reservoirs import Reservoirs
@@ -17,6 +17,7 @@ import brazil_system
 
 @cache
 def brazil() -> tuple[st.Problem, st.PathModel]:
+    need(HISTORY.parent / "brazil")
     model = st.fit_paths(brazil_system.history(HISTORY.parent), years=range(1931, 1983))
     return Reservoirs(brazil_system.system(HISTORY.parent)), model
 

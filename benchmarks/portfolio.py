@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from harness import alone, real_weeks, report, run, timed
+from harness import alone, need, real_weeks, report, run, timed
 
 import scentree as st
 from scentree_models.hydrothermal import HydroThermal, read_pglib, read_portfolio
@@ -106,8 +106,7 @@ def wind() -> None:
 
 def _rts_gmlc() -> tuple[HydroThermal, st.Fan]:
     """Return the system, with the kernels compiled and the rule traced."""
-    if not WIND["SYSTEM"].exists():
-        sys.exit(f"this case needs {WIND['SYSTEM'].name} in ../shared/data/units")
+    need(WIND["SYSTEM"])
     problem, fan = read_pglib(WIND["SYSTEM"])
     problem.solve(fan, method="lagrangian", gap=0.1)
     return problem, fan

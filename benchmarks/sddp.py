@@ -7,7 +7,7 @@ from pathlib import Path
 
 import highspy
 import numpy as np
-from harness import HISTORY, alone, report, run, timed
+from harness import HISTORY, alone, need, report, run, timed
 
 import scentree as st
 from scentree.policies.trained import stages_for
@@ -20,8 +20,7 @@ FOLDER, TARGET, SEEDS = HISTORY.parent, 20e6, range(3)
 
 
 def brazil():
-    if not (FOLDER / "brazil").is_dir():
-        sys.exit("these cases need the folder brazil in ../shared/data, beside the checkout")
+    need(FOLDER / "brazil")
     return Reservoirs(system(FOLDER))
 
 

@@ -9,7 +9,7 @@ forecast of the load. Where that is not so, keep the default `step=1`.
     python examples/backtest_study.py de_load_price.csv
 
 The history needs hourly columns that start with "load" and "price". Without a file, the weeks
-are simulated.
+are simulated. "The real data" in docs/benchmarks.md says where to get the German history.
 """
 
 import argparse

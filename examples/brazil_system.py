@@ -20,6 +20,9 @@ from scentree_models.reservoirs import Line, Region, Reservoir, ShortageTier, Sy
 REGIONS = ("SE", "S", "NE", "N")
 JUNCTION = "Imperatriz"
 CREDIT = "Shapiro, Tekaya, da Costa and Soares (2013); msppy, Lingquan Ding, BSD-3-Clause"
+ORIGIN = (
+    "the CSV files of doc/source/examples/hydro_thermal/data in https://github.com/lingquant/msppy"
+)
 
 
 def system(folder):
@@ -75,9 +78,10 @@ def history(folder):
 
 
 def _table(folder, name, sep=","):
-    for path in sorted(Path(folder).rglob(name)):
-        return pd.read_csv(path, sep=sep, index_col=0, encoding="utf-8-sig")
-    raise st.InputError(f"{folder} holds no {name.lstrip('*')}; name the folder of msppy's data")
+    found = sorted(Path(folder).rglob(name))
+    if not found:
+        raise st.InputError(f"{folder} holds no {name.lstrip('*')}; copy there {ORIGIN}")
+    return pd.read_csv(found[0], sep=sep, index_col=0, encoding="utf-8-sig")
 
 
 def main(arguments=None):

@@ -4,6 +4,7 @@
 
 The history is a CSV of SMARD's hourly German load and day-ahead price, with the columns
 ``time`` (UTC), ``load_mw`` and ``price_eur_mwh``.
+"The real data" in docs/benchmarks.md says where to get the German history.
 """
 
 import argparse

@@ -45,7 +45,10 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a few short paths")
     arguments = parser.parse_args()
     if not arguments.system.exists():
-        parser.error(f"there is no {arguments.system}; give the path of a pglib-uc file")
+        parser.error(
+            f"there is no {arguments.system}; give the path of a pglib-uc file, such as "
+            "rts_gmlc/2020-07-06.json of https://github.com/power-grid-lib/pglib-uc"
+        )
     problem, forecast = read_pglib(arguments.system)
     fan, tolerances = scenarios(forecast, 50), [0.9, 0.7, 0.5]
     if arguments.quick:

@@ -4,6 +4,8 @@ The tree branches in three at each midnight. It follows the mean week and the da
 of 1,000 simulated weeks, or of all the summer weeks of a history:
 
     python examples/paper/a_ternary_tree.py [de_load_price.csv]
+
+"The real data" in docs/benchmarks.md says where to get the German history.
 """
 
 import numpy as np

@@ -5,6 +5,8 @@
 history:
 
     python examples/paper/b_summer_weeks.py [de_load_price.csv]
+
+"The real data" in docs/benchmarks.md says where to get the German history.
 """
 
 import pandas as pd

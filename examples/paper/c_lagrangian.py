@@ -5,6 +5,8 @@ constant schedule, and 25 thermal units and 7 storage plants are planned on it. 
 from the built-in model, or from one fitted to the summers of a history:
 
     python examples/paper/c_lagrangian.py [de_load_price.csv]
+
+"The real data" in docs/benchmarks.md says where to get the German history.
 """
 
 import pandas as pd

@@ -40,3 +40,9 @@ def test_the_real_record_is_like_the_simulated_ones(example, shared, tmp_path, c
         name, real, _, span = row.strip("| ").split(" | ")
         low, high = np.array(span.split(" to "), dtype=float)
         assert low <= float(real) <= high, name
+
+
+def test_without_the_files_it_says_where_to_get_them(example, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        example("brazil_system").main([str(tmp_path / "absent")])
+    assert "github.com/lingquant/msppy" in capsys.readouterr().err

@@ -74,10 +74,10 @@ class ExportFlags:
     ] = None
     variables: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="PySP without a model: a stage's variables, as 'x[{stage}]'."),
+        Option(metavar="NAME", help="PySP without a model: a period's variables, as 'x[{stage}]'."),
     ] = None
     cost: Annotated[
-        str | None, Option(metavar="NAME", help="PySP without a model: a stage's cost.")
+        str | None, Option(metavar="NAME", help="PySP without a model: a period's cost.")
     ] = None
 
 
