@@ -6,10 +6,13 @@ does nothing.
 """
 
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from ..core.errors import InputError
 
@@ -24,6 +27,7 @@ class _Files:
 
 
 _files: _Files | None = None  # No context variable: other threads write for the command too.
+_opened: list[Any] | None = None
 
 
 @contextmanager
@@ -59,6 +63,32 @@ def note_written(target: Path) -> None:
     _files.written.add(target)
     for file, role in _files.read.items():
         _refuse_if_same(target, file, role)
+
+
+@contextmanager
+def reads_noted() -> Iterator[None]:
+    """Note every file that is opened for reading in this block, as by a user's own code."""
+    global _opened
+    _listen_to_opens()
+    opened = _opened = []
+    try:
+        yield
+    finally:
+        _opened = None
+    for name in opened:
+        if isinstance(name, str | bytes | os.PathLike):  # It may be a descriptor.
+            note_read(Path(os.fsdecode(name)))
+
+
+@cache  # An audit hook cannot be removed, so there is only one.
+def _listen_to_opens() -> None:
+    def listen(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and _opened is not None:
+            name, _, flags = arguments
+            if not flags & os.O_WRONLY:
+                _opened.append(name)
+
+    sys.addaudithook(listen)
 
 
 def _refuse_if_same(target: Path, file: Path, role: str) -> None:

@@ -23,7 +23,9 @@ DECIDE = f"decide {MODEL} --periods 4 --nodes 12 --history river.csv --observed 
 def files(cli):
     Path("town.py").write_text("import beside\nfrom support.processes import TOWN as problem")
     Path("beside.py").write_text("")
-    Path("loader.py").write_text("import scentree\nscentree.read_fan('test.csv')\nproblem = 1")
+    Path("loader.py").write_text(
+        "import pandas\nfrom support.processes import TOWN as problem\npandas.read_csv('test.csv')"
+    )
     months = pd.date_range("1990-01", periods=288, freq="MS", name="month")
     inflows = np.random.default_rng(0).integers(20, 120, 288)
     pd.DataFrame({"inflow": inflows}, months).to_csv("river.csv", date_format="%Y-%m")

@@ -31,7 +31,8 @@ class Writes:
 
     def note(self, place: Path) -> None:
         """Note the files at `place` that would be replaced."""
-        note_written(place)
+        if not self.patterns:
+            note_written(place)
         for pattern in self.patterns:
             # A name such as new/.. leads nowhere yet, but will once the folder is made.
             folder = place if place.is_dir() else Path(os.path.realpath(place))

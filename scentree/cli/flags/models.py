@@ -17,7 +17,7 @@ import scentree as st
 
 from ...core.checks import choice, listed, suggestion
 from ...core.errors import InputError, UserCodeError
-from ...tables.overwriting import note_read
+from ...tables.overwriting import note_read, reads_noted
 from . import common
 
 if TYPE_CHECKING:
@@ -137,12 +137,20 @@ def load_problem(model: str, config: str | None) -> Problem:
     For an SMPS instance, `config` names a stoch file other than the one beside the core.
     """
     from ...formats.smps.file_set import has_smps_suffix
-    from ...problem import Problem, checked_problem
 
     if model and has_smps_suffix(model):
         from ...formats.smps.reading import read_problem
 
         return read_problem(model, stoch=config)[0]
+    if model in entry_points(group=GROUP).names:
+        return _made(model, config)
+    with reads_noted():  # A user's file reads its data in ways of its own.
+        return _made(model, config)
+
+
+def _made(model: str, config: str | None) -> Problem:
+    from ...problem import Problem, checked_problem
+
     found = _find(model)
     if isinstance(found, Problem):
         if config is not None:
