@@ -27,7 +27,7 @@ def test_a_policy_is_trained_drawn_and_trained_on(train):
     ("flags", "message"),
     [
         ("rain.csv --out a.policy", "--states"),
-        ("rain.csv --states 3 --out rain.csv", "would replace the fan"),
+        ("rain.csv --states 3 --out rain.csv", "would be written over"),
         ("rain.csv --states 3 --out nowhere/a.policy", "no folder"),
         ("rain.csv --states 3 --out a.policy --risk cvar --tail 0.1", "NestedCVaR"),
         ("--start rain.csv --out a.policy", "no policy"),
