@@ -42,6 +42,7 @@ from .report.sddp_plots import plot_water_values as plot_water_values
 from .report.sweep_plot import plot_sweep as plot_sweep
 from .reported_studies.compare import compare_plans as compare_plans
 from .reported_studies.sweep import sweep as sweep
+from .scenarios.calendar import Calendar as Calendar
 from .scenarios.fan import Fan as Fan
 from .scenarios.lattice import Lattice as Lattice
 from .scenarios.metric import Metric as Metric

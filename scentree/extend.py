@@ -3,6 +3,7 @@
 from .core.kernels import in_parallel, kernel
 from .core.progress import clock, progress
 from .modelling.charts import Chart
+from .scenarios.calendar import common_calendar
 from .scenarios.tree import IndexedTree, index_tree
 from .solvers.solution import Settings, checked_settings, earnings, status_for
 from .tables.text import read_text
@@ -13,6 +14,7 @@ __all__ = [
     "Settings",
     "checked_settings",
     "clock",
+    "common_calendar",
     "earnings",
     "in_parallel",
     "index_tree",

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 import scentree as st
-from scentree.extend import Chart, IndexedTree
+from scentree.extend import Chart, IndexedTree, common_calendar
 
 from .demo import demo_inflows
 from .spilling import keep_water
@@ -48,12 +48,18 @@ class Reservoirs(st.Problem):
         return self.system.start
 
     @property
+    def calendar(self) -> st.Calendar:
+        """Months from the system's start. Scenarios with another calendar are refused."""
+        return st.Calendar(self.step, self.start)
+
+    @property
     def path_model(self) -> st.PathModel | None:
         """The made-up inflows of the demo; None for any other system."""
         return demo_inflows() if self.system == read_system("demo") else None
 
     def check_tree(self, tree: IndexedTree) -> None:
-        """Refuse a tree that lacks an inflow."""
+        """Refuse a tree that lacks an inflow, or whose periods are not the system's."""
+        common_calendar({"the system": self, "the scenarios": tree})
         for reservoir in self.system.reservoir:
             tree.component(reservoir.component, f"reservoir {reservoir.name!r}")
 

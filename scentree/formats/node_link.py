@@ -12,13 +12,15 @@ import numpy as np
 
 from ..core.checks import listed, shown, suggestion
 from ..core.errors import InputError
+from ..scenarios.calendar import Calendar, calendar_as_dict, calendar_from_dict
 from ..scenarios.tree import Graph, IndexedTree, index_tree
 from ..tables.atomic import atomic_path
 from ..tables.text import PathLike
 from .file_formats import naming
 from .json_values import encoded, parse_json
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds the calendar. A tree without one is still written as version 1."""
 
 
 def tree_text(graph: Graph) -> str:
@@ -28,10 +30,14 @@ def tree_text(graph: Graph) -> str:
         _entry(f"the edge to node {shown(child)}", data, source=parent, target=child)
         for parent, child, data in graph.edges(data=True)
     ]
+    version, attributes = 1, graph.graph
+    if isinstance(attributes.get("calendar"), Calendar):
+        version = VERSION
+        attributes = attributes | {"calendar": calendar_as_dict(attributes["calendar"])}
     between = ",\n  "
     return (
-        f'{{"version": {VERSION}, "directed": true, "multigraph": false,\n'
-        f' "graph": {_entry("the graph", graph.graph)},\n'
+        f'{{"version": {version}, "directed": true, "multigraph": false,\n'
+        f' "graph": {_entry("the graph", attributes)},\n'
         f' "nodes": [\n  {between.join(nodes)}\n ],\n'
         f' "edges": [\n  {between.join(edges)}\n ]}}\n'
     )
@@ -84,9 +90,9 @@ def _check_head(data: object) -> None:
         raise InputError(
             f"it holds a {type(data).__name__}, but a tree is an object with 'nodes' and 'edges'"
         )
-    version = data.get("version", VERSION)
+    version = data.get("version", 1)
     if type(version) not in (int, float) or version % 1 or version < 1:
-        raise InputError(f"the version is {shown(version)}, but must be the number {VERSION}")
+        raise InputError(f"the version is {shown(version)}, but must be from 1 to {VERSION}")
     if version > VERSION:
         raise InputError(
             f"the file has version {version}, newer than the version {VERSION} that this "
@@ -106,6 +112,8 @@ def _graph(data: dict[str, Any]) -> Graph:
 
     graph: Graph = nx.DiGraph()
     graph.graph.update(data.get("graph", {}))
+    if data.get("version", 1) > 1 and graph.graph.get("calendar") is not None:
+        graph.graph["calendar"] = calendar_from_dict(graph.graph["calendar"])
     for entry in _entries(data, "nodes", ("id",)):
         label = _label(entry.pop("id"))
         if label in graph:

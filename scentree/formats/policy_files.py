@@ -1,6 +1,7 @@
 """A trained policy's file: a NumPy archive without pickles, of its lattice, cuts and log."""
 
 import json
+import math
 import zipfile
 import zlib
 from typing import Any
@@ -14,13 +15,17 @@ from ..decomposition.sddp.stages import Stages
 from ..decomposition.sddp.training import LOG, STATUSES, Outcome
 from ..policies.trained import TrainedPolicy, stages_for
 from ..problem import Problem, checked_problem
+from ..scenarios.calendar import calendar_as_dict, calendar_from_dict
 from ..scenarios.lattice import Lattice
 from ..scenarios.metric import Metric
 from ..tables.atomic import atomic_path
 from ..tables.text import PathLike, checked_path
 from .json_values import encoded, parse_json
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds the calendar. A policy without one is still written as version 1."""
+
+_READABLE = range(1, VERSION + 1)
 _FORMAT = "scentree policy"
 _DAMAGE = (EOFError, LookupError, OSError, RuntimeError, TypeError, ValueError, zipfile.BadZipFile)
 
@@ -42,7 +47,7 @@ def write_policy(policy: TrainedPolicy, path: PathLike) -> None:
     lattice, outcome = policy.lattice, policy.outcome
     head = {
         "format": _FORMAT,
-        "version": VERSION,
+        "version": 1,
         "model": description(policy.problem, policy.stages),
         "components": list(lattice.components),
         "metric": lattice.metric.to_dict(),
@@ -54,6 +59,8 @@ def write_policy(policy: TrainedPolicy, path: PathLike) -> None:
         "gap": outcome.gap,
         "census": isinstance(outcome.estimate, Census),
     }
+    if lattice.calendar:
+        head |= {"version": VERSION, "calendar": calendar_as_dict(lattice.calendar)}
     arrays: dict[str, Any] = {
         "head": np.frombuffer(json.dumps(encoded(head)).encode(), dtype=np.uint8),
         "signature": policy.stages.signature(),
@@ -82,26 +89,27 @@ def read_policy(path: PathLike, problem: Problem) -> TrainedPolicy:
             arrays = dict(archive)
         head = parse_json(arrays["head"].tobytes().decode(), str(file))
         version, is_policy = head["version"], head["format"] == _FORMAT
-        if is_policy and version == VERSION:
-            (lattice, outcome), model = (
-                _contents(head, arrays),
-                (head["model"], arrays["signature"]),
-            )
+        if is_policy and version in _READABLE:
+            lattice, outcome = _contents(head, arrays)
     except PermissionError:
         raise InputError(f"{file} may not be read; change its permissions") from None
     except (*_DAMAGE, zlib.error):
         is_policy = False
     if not is_policy:
-        raise InputError(f"{file} is damaged, or no policy; name a file that write_policy wrote")
-    if version != VERSION:
+        raise _damaged(file)
+    if version not in _READABLE:
         raise InputError(
-            f"{file} has version {version}, but this scentree reads version {VERSION}; upgrade it"
+            f"{file} has version {version}, but this scentree reads up to {VERSION}; upgrade it"
         )
     try:
         stages = stages_for(problem, lattice)
     except InputError as error:
         raise InputError(f"{file} was trained for another model: {error}") from error
-    refuse_another(str(file), *model, problem, stages)
+    if arrays["signature"].shape != stages.signature().shape:
+        raise _damaged(file)
+    refuse_another(str(file), head["model"], arrays["signature"], problem, stages)
+    if [len(cuts) for cuts in outcome.cuts] != _group_counts(stages):
+        raise _damaged(file)
     return TrainedPolicy(problem, stages, outcome)
 
 
@@ -137,14 +145,53 @@ def refuse_another(
         )
 
 
+def _damaged(file: PathLike) -> InputError:
+    return InputError(f"{file} is damaged, or no policy; name a file that write_policy wrote")
+
+
+def _group_counts(stages: Stages) -> list[int]:
+    """Return for each period how many groups of nodes have cuts of their own."""
+    return [len(cuts) for cuts in Outcome.untrained(stages).cuts]
+
+
+def _check_arrays(head: Any, arrays: dict[str, Any]) -> None:
+    """Raise a ValueError unless the arrays are as training leaves them."""
+    states, signature = head["model"]["state"], arrays["signature"]
+    sound = [
+        head["model"].keys() >= {"sense", "risk"},
+        signature.ndim == 2 and len(signature) == len(states),
+        not np.isnan(signature).any(),
+        not math.isnan(head["bound"]),
+        arrays["log"].size == 0 or arrays["log"].shape[1:] == (len(LOG),),
+        arrays["estimate"].ndim == 2 and np.isfinite(arrays["estimate"][1]).all(),
+    ]
+    for t, state in enumerate(states):
+        cuts, counts = arrays[f"cuts_{t}"], arrays[f"counts_{t}"]
+        # A cut is a row of its kind, its constant, and a slope for each state.
+        sound.append(cuts.shape == (counts.sum(), 2 + len(state)) and np.isfinite(cuts).all())
+        sound.append(counts.ndim == 1 and (counts >= 0).all())
+    for t in range(len(states) - 1):
+        rows, row_of = arrays[f"rows_{t}"], arrays[f"row_of_{t}"]
+        sound.append(row_of.ndim == 1 and np.isin(row_of, range(len(rows))).all())
+    if not all(sound):
+        raise ValueError("an array holds NaN, or has the wrong shape")
+
+
 def _contents(head: Any, arrays: dict[str, Any]) -> tuple[Lattice, Outcome]:
+    _check_arrays(head, arrays)
     periods = range(len(arrays["signature"]))
     values, moves = [arrays[f"values_{t}"] for t in periods], []
     for t in periods[:-1]:
         rows, row_of = arrays[f"rows_{t}"], arrays[f"row_of_{t}"]
         shape = len(row_of), rows.shape[1]
         moves.append(np.broadcast_to(rows if len(rows) == 1 else rows[row_of], shape))
-    lattice = Lattice(values, moves, components=head["components"], metric=Metric(**head["metric"]))
+    lattice = Lattice(
+        values,
+        moves,
+        components=head["components"],
+        metric=Metric(**head["metric"]),
+        calendar=calendar_from_dict(head["calendar"]) if "calendar" in head else None,
+    )
     lattice.distance, lattice.simulated = head["distance"], head["simulated"]
     lattice.start = head.get("start")
     cuts = [np.split(arrays[f"cuts_{t}"], np.cumsum(arrays[f"counts_{t}"])[:-1]) for t in periods]

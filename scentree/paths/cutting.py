@@ -8,11 +8,19 @@ import pandas as pd
 from ..core.arrays import Bools, Floats
 from ..core.checks import choice, counted, listed, shown, whole_number
 from ..core.errors import InputError, warn
+from ..scenarios.calendar import (
+    HOURS_IN_A_WEEK,
+    MONTHS,
+    MONTHS_IN,
+    WEEKDAYS,
+    Calendar,
+    middles_of_weeks,
+)
 from ..scenarios.fan import Fan
 from .local_time import (
     DAY,
     HOUR,
-    Calendar,
+    DaySteps,
     calendar_of,
     first_days,
     instants,
@@ -23,12 +31,6 @@ from .local_time import (
     usual_step,
 )
 
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
-    *("october", "november", "december"),
-)
-HOURS_IN_A_WEEK = 168
 _AVERAGE = "bring finer data to hours with step='1h' when reading the history"
 
 # The defaults suit hours. Their types tell them from the same values given on purpose.
@@ -127,7 +129,8 @@ def cut_paths(
         )
     if not calendar:
         _check_no_finer_rows(times, starts[chosen], step * length, present[chosen])
-    for path in chosen[~whole[chosen]][:1]:
+    if not whole[chosen].all():
+        path = chosen[~whole[chosen]][0]
         period, component = np.argwhere(np.isnan(paths[path]))[0]
         lacking = f"{components[component]!r} is missing" if present[path, period] else "no row"
         time = calendar.days[rows[path, period]] if calendar else starts[path] + period * step
@@ -148,7 +151,21 @@ def cut_paths(
     passed_over = names[~whole & (np.arange(len(starts)) < (chosen[-1] if count else len(starts)))]
     if len(passed_over):
         warn(f"left out {counted(len(passed_over), 'path')} with a gap: {listed(passed_over)}")
-    return Fan(paths[chosen], components=components, names=names[chosen])
+    unit = calendar.unit if calendar else "hour" if step == HOUR else None
+    own = _calendar_of_paths(unit, start, starts[chosen])
+    return Fan(paths[chosen], components=components, names=names[chosen], calendar=own)
+
+
+def _calendar_of_paths(step: str | None, start: str, starts: pd.DatetimeIndex) -> Calendar | None:
+    """Paths that were to start on any day have no first season, though a few may share one."""
+    if step is None:
+        return None
+    if step == "hour":
+        return Calendar(step, start if start in WEEKDAYS else None)
+    if step not in MONTHS_IN and start in (*WEEKDAYS, "day"):
+        return Calendar(step)
+    months = (middles_of_weeks(starts) if step == "week" else starts).month.unique()
+    return Calendar(step, MONTHS[months[0] - 1] if len(months) == 1 else None)
 
 
 def clock_change_hint(times: pd.DatetimeIndex, row: int | np.integer) -> str:
@@ -208,7 +225,8 @@ def _checked_history(history: object) -> tuple[pd.DatetimeIndex, Floats, list[st
         )
     if history.shape[1] == 0:
         raise InputError("the history has no columns; it needs one for each component")
-    for time in history.index[history.index.duplicated()][:1]:
+    if history.index.has_duplicates:
+        time = history.index[history.index.duplicated()][0]
         raise InputError(
             f"the history has {stamp(time)} twice; keep one row for each time, or, if the clocks "
             "went back then, give the index its time zone"
@@ -218,7 +236,8 @@ def _checked_history(history: object) -> tuple[pd.DatetimeIndex, Floats, list[st
     for column, (name, cells) in enumerate(history.items()):
         numbers = pd.to_numeric(cells, errors="coerce")
         wrong = cells.notna() & (numbers.isna() | (cells.dtype.kind in "cmM"))
-        for label, cell in cells[wrong].head(1).items():
+        if wrong.any():
+            label, cell = next(iter(cells[wrong].items()))
             raise InputError(
                 f"{shown(name)} is {shown(cell)} at {label}, but must be a number; "
                 "correct it, or leave the column out"
@@ -274,7 +293,7 @@ def _starts(
 
 
 def _calendar_start(
-    calendar: Calendar, start: str, no_start: bool, no_length: bool, months: list[int] | None
+    calendar: DaySteps, start: str, no_start: bool, no_length: bool, months: list[int] | None
 ) -> str:
     """Return where paths start; "month" stands for each of `months`."""
     weekdays = set(calendar.days.day_of_week)
@@ -291,14 +310,14 @@ def _calendar_start(
     return start
 
 
-def _calendar_length(calendar: Calendar, start: str) -> int:
+def _calendar_length(calendar: DaySteps, start: str) -> int:
     if calendar.unit == "year":
         raise InputError("the history has a row for each year; give the years in a path as length")
     return 7 if calendar.unit == "day" and start in WEEKDAYS else calendar.per_year
 
 
 def _calendar_starts(
-    calendar: Calendar, length: int, start: str, months: list[int] | None, years: list[int] | None
+    calendar: DaySteps, length: int, start: str, months: list[int] | None, years: list[int] | None
 ) -> pd.DatetimeIndex:
     days = calendar.days
     if start in (*WEEKDAYS, "day"):
@@ -307,7 +326,7 @@ def _calendar_starts(
         return starts[starts.isin(days)]
     # A week belongs to the month and the year of its middle.
     weekly = calendar.unit == "week"
-    middles = days + 3 * weekly * DAY
+    middles = middles_of_weeks(days) if weekly else days
     fits = middles.day <= (7 if weekly else 1)
     fits &= np.arange(len(days)) <= len(days) - length
     if start in MONTHS:
@@ -339,7 +358,8 @@ def _gathered(
             "label each step by its start, in the local time zone"
         )
     astray = ~present.any(axis=1) & (rows[:, -1] > rows[:, 0]) & (step > HOUR)
-    for row in rows[astray, 0][:1]:
+    if astray.any():
+        row = rows[astray, 0][0]
         raise InputError(
             f"the row at {stamp(times[row])} lies on no step of {spelled(step)} from midnight; "
             "read finer data with step=, or give the timezone= in which the steps start at midnight"
@@ -352,7 +372,9 @@ def _check_no_finer_rows(
 ) -> None:
     """Taking every fourth row of a stretch in quarter hours would pass for hourly means."""
     within = times.searchsorted(starts + span) - times.searchsorted(starts)
-    for start in starts[within > present.sum(axis=1)][:1]:
+    too_fine = within > present.sum(axis=1)
+    if too_fine.any():
+        start = starts[too_fine][0]
         raise InputError(
             f"the history is not evenly spaced: the path from {start:%Y-%m-%d} has rows between "
             f"its steps of {spelled(span / present.shape[1])}; {_AVERAGE}"
@@ -365,7 +387,7 @@ def _described(
     start: str,
     months: list[int] | None,
     years: list[int] | None,
-    calendar: Calendar | None,
+    calendar: DaySteps | None,
 ) -> str:
     origin = {"day": "midnight", "month": "month's start"}.get(start, start.title())
     wholly = " wholly" if calendar and start in (*MONTHS, "month") else ""

@@ -8,12 +8,12 @@ import pandas as pd
 from ..core.arrays import Floats, Ints
 from ..core.checks import counted, listed
 from ..core.errors import InputError, warn
+from ..scenarios.calendar import SEASONS, WEEKDAYS, Calendar, checked_month, middles_of_weeks
 from ..scenarios.fan import Fan
-from .cutting import WEEKDAYS, _checked_history, _covered, _whole_numbers, cut_paths
-from .local_time import DAY, HOUR, Calendar, calendar_of, midnights, spacing, usual_step
+from .cutting import _checked_history, _covered, _whole_numbers, cut_paths
+from .local_time import DAY, HOUR, DaySteps, calendar_of, midnights, spacing, usual_step
 from .path_model import LEVEL_MEMORY, PathModel, SeasonalPathModel, memory_of, persistence
 from .seasonal_fitting import fit_autoregression, strays
-from .seasons import SEASONS, checked_month, seasons_of
 
 FEWEST_WEEKS = 3
 DAYS_PER_COMPONENT = 14
@@ -91,13 +91,14 @@ def fit_paths(
 
 
 def _fit_seasonal(
-    table: pd.DataFrame, calendar: Calendar, years: list[int] | None, start: str, credit: str
+    table: pd.DataFrame, calendar: DaySteps, years: list[int] | None, start: str, credit: str
 ) -> PathModel:
     step, components = calendar.unit, tuple(table.columns)
     values = table.reindex(calendar.days).to_numpy(copy=True)
-    middles = calendar.days + 3 * (step == "week") * DAY
+    middles = middles_of_weeks(calendar.days) if step == "week" else calendar.days
     values[~middles.year.isin(years or middles.year)] = np.nan
-    for row, k in np.argwhere(np.isinf(values))[:1]:
+    if np.isinf(values).any():
+        row, k = np.argwhere(np.isinf(values))[0]
         raise InputError(
             f"{components[k]!r} is infinite at {calendar.days[row]:%Y-%m-%d}; correct it, or "
             "leave the cell empty"
@@ -112,13 +113,16 @@ def _fit_seasonal(
             raise InputError(f"{finding}; choose years among those")
         warn(finding)
     for k, name in enumerate(components):
-        for row in strays(values[:, k])[:1]:
+        rows = strays(values[:, k])
+        if len(rows):
+            row = rows[0]
             warn(
                 f"{name!r} is {values[row, k]:g} at {calendar.days[row]:%Y-%m-%d}, unlike the rest "
                 "of the history, and sways the whole model; if it is a slip, correct it or leave "
                 "the cell empty"
             )
-    process = fit_autoregression(values, seasons_of(middles, step), step, components)
+    seasons = Calendar(step).seasons_of(calendar.days)
+    process = fit_autoregression(values, seasons, step, components)
     return SeasonalPathModel(
         components=components,
         credit=credit,

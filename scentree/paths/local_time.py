@@ -21,7 +21,7 @@ def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta | None:
     return step.round("D") if step >= DAY - HOUR and times.tz else step
 
 
-class Calendar(NamedTuple):
+class DaySteps(NamedTuple):
     """Steps of whole days.
 
     Attributes:
@@ -38,7 +38,7 @@ class Calendar(NamedTuple):
         return {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}[self.unit]
 
 
-def calendar_of(times: pd.DatetimeIndex) -> Calendar | None:
+def calendar_of(times: pd.DatetimeIndex) -> DaySteps | None:
     """Return the calendar steps that start at these ascending times, if any do.
 
     Weeks last 7 days, or are counted from each 1 January, which makes the 52nd longer.
@@ -58,11 +58,11 @@ def calendar_of(times: pd.DatetimeIndex) -> Calendar | None:
     if (dates.day == 1).all():
         months = _months_apart(dates)
         unit = {1: "month", 3: "quarter", 12: "year"}[months]
-        return Calendar(unit, days[days.day == 1][::months])
+        return DaySteps(unit, days[days.day == 1][::months])
     for weeks in (days[(days.day_of_year % 7 == 1) & (days.day_of_year < 365)], days[::7]):
         if dates.isin(weeks).all():
-            return Calendar("week", weeks)
-    return Calendar("day", days) if (dates[1:] - dates[:-1]).min() == DAY else None
+            return DaySteps("week", weeks)
+    return DaySteps("day", days) if (dates[1:] - dates[:-1]).min() == DAY else None
 
 
 def first_days(

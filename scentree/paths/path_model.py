@@ -5,9 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from datetime import datetime, timedelta
 from importlib.resources import files
-from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,9 +13,9 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.checks import as_list, choice, counted, listed, shown, suggestion, whole_number
 from ..core.errors import InputError
+from ..scenarios.calendar import SEASONS, Calendar, checked_month, first_season
 from ..scenarios.fan import SIMULATED, Fan
 from .autoregression import Autoregression, nearby, yearly_persistence
-from .seasons import MONTHS, SEASONS, checked_month, first_season
 
 FORMAT_VERSION = 2
 """Version 2 adds the step, the fitted years and the seasonal model."""
@@ -33,9 +31,6 @@ LEVEL_MEMORY = 0.8
 
 MEMORY_ROWS = 6
 """What a day leaves to the next: its four quarters' means, its last hour and the slow level."""
-
-_HOURS_APART = {"hour": (1, 1), "day": (23, 25), "week": (167, 217), "month": (600, 840)}
-"""Clocks change, a year's last week may have 9 days, and a month may be dated by a working day."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -101,6 +96,11 @@ class PathModel:
         """The month in which paths start, such as ``"january"``; None for an hourly model."""
         return None
 
+    @property
+    def calendar(self) -> Calendar:
+        """The step, the start and the fitted years, which simulated paths take along."""
+        return Calendar(self.step, self.start or "monday", self.fitted_years)
+
     @classmethod
     def default(cls) -> PathModel:
         """Return the model of German ``load`` (MW) and ``price`` (EUR/MWh), summers 2015-2020.
@@ -121,7 +121,8 @@ class PathModel:
         Args:
             after: the values observed in periods 0 to t, as a (t + 1, n) array or a DataFrame with
                 a column for each component. Every path begins with them, and goes on from there.
-                Without them, paths are random from their first period.
+                Without them, paths are random from their first period. A table's dates or period
+                numbers give the order of its rows, and must fit the `calendar`.
 
         >>> model = PathModel.default()
         >>> model.simulate(50, periods=48, seed=1)
@@ -142,42 +143,20 @@ class PathModel:
                 "batches with a seed for each"
             )
         generator = np.random.default_rng(whole_number("seed", seed, 0))
+        if hasattr(after, "iloc"):
+            from ..scenarios.dates import in_period_order
+
+            after = in_period_order(after, self.calendar, periods)
         observed = _checked_observations(after, self.components, periods)
-        self._check_dates(after)
         names = (f"{SIMULATED}_{index}" for index in range(count))
         values = self._paths(count, periods, observed, generator)
-        return Fan(values, components=self.components, names=names, fitted_years=self.fitted_years)
-
-    def _check_dates(self, after: Any) -> None:
-        """Refuse observations whose dates show that they would be read in the wrong season."""
-        labels = after.index if hasattr(after, "iloc") else ()
-        if getattr(labels, "name", None) == "period" and list(labels) != list(range(len(labels))):
-            raise InputError(
-                f"the observations are of the periods {listed(list(labels))}; give a row for "
-                "every period from 0 on, in order"
-            )
-        dates = [getattr(label, "start_time", label) for label in labels]
-        if not dates or not all(isinstance(date, datetime) for date in dates):
-            return
-        first, (shortest, longest) = dates[0], _HOURS_APART[self.step]
-        if self.start is None:
-            fits, start, mend = (first.weekday(), first.hour) == (0, 0), "on Monday 00:00", ""
-        else:
-            middle = first + timedelta(days=3 * (self.step == "week"))
-            days = {"month": 31, "week": 7, "day": 1}[self.step]
-            fits = MONTHS[middle.month - 1] == self.start and middle.day <= days
-            start, mend = f"with {self.start.title()}", ", or fit the model with another start="
-        if not fits:
-            raise InputError(
-                f"the observations begin at {first:%Y-%m-%d %H:%M}, but the model's paths begin "
-                f"{start}; give all the values since then{mend}"
-            )
-        for before, date in pairwise(dates):
-            if not shortest <= (date - before) / timedelta(hours=1) <= longest:
-                raise InputError(
-                    f"the observations go from {before:%Y-%m-%d %H:%M} to {date:%Y-%m-%d %H:%M}; "
-                    f"give one row for every {self.step}, in order"
-                )
+        return Fan(
+            values,
+            components=self.components,
+            names=names,
+            fitted_years=self.fitted_years,
+            calendar=self.calendar,
+        )
 
     def _paths(
         self, count: int, periods: int, observed: Floats, generator: np.random.Generator
@@ -394,7 +373,8 @@ def _checked_table(name: str, given: Any, shape: tuple[int | None, ...]) -> Floa
         size not in (None, own) for size, own in zip(shape, table.shape, strict=True)
     ):
         raise InputError(f"the model's {name} has shape {table.shape}, but {wanted}")
-    for place in np.argwhere(~np.isfinite(table))[:1]:
+    if not np.isfinite(table).all():
+        place = np.argwhere(~np.isfinite(table))[0]
         where = ", column ".join(map(str, place[:2]))
         raise InputError(
             f"the model's {name} has {table[tuple(place)]} in row {where}, but {wanted}"
@@ -427,8 +407,9 @@ def _checked_process(given: Mapping[str, Any], year: int, width: int) -> Autoreg
             tables["weights"].shape[1] > 1 and yearly_persistence(tables["weights"]).max() < 1
         ),
     }
-    for rule in (rule for rule, holds in rules.items() if not holds):
-        raise InputError(f"the model's {rule}; fit the model again")
+    for rule, holds in rules.items():
+        if not holds:
+            raise InputError(f"the model's {rule}; fit the model again")
     return Autoregression(
         logged=logged, residual_seasons=seasons.astype(np.int64), window=window, **tables
     )
@@ -460,7 +441,8 @@ def _checked_observations(after: Any, components: tuple[str, ...], periods: int)
             f"{counted(len(observed), 'period')} were observed, but periods is {periods}; it "
             "counts the observed ones too, so raise it"
         )
-    for period, k in np.argwhere(~np.isfinite(observed))[:1]:
+    if not np.isfinite(observed).all():
+        period, k = np.argwhere(~np.isfinite(observed))[0]
         raise InputError(
             f"the observed {components[k]!r} is {observed[period, k]} in period {period}, but "
             "must be a finite number; fill it in"

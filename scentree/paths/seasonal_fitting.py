@@ -9,8 +9,8 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints
 from ..core.checks import counted, listed
 from ..core.errors import InputError, warn
+from ..scenarios.calendar import SEASONS, month_of
 from .autoregression import Autoregression, nearby, yearly_persistence
-from .seasons import SEASONS, month_of
 
 FEWEST_YEARS = 3
 MOST_LAGS = 4
@@ -140,7 +140,9 @@ def _regress(
 
     def bic(weight: float) -> float:
         variance = max(np.mean((left - weight * level) ** 2), 1e-12)
-        penalty = order * regressions * math.log(rows / regressions) + bool(weight) * math.log(rows)
+        penalty = order * regressions * math.log(rows / regressions)
+        if weight:
+            penalty += math.log(rows)
         return float(rows * math.log(variance) + penalty)
 
     weight = min(0.0, float(left @ level / max(level @ level, 1e-12)), key=bic)
@@ -182,7 +184,8 @@ def _check_years(
     counts = np.zeros((len(smoothing), len(components)), dtype=np.int64)
     np.add.at(counts, seasons, ~np.isnan(values))
     years = -(-(smoothing @ counts) // smoothing[0].sum())
-    for season, k in np.argwhere(years == years.min())[: int(years.min() < FEWEST_YEARS)]:
+    if years.min() < FEWEST_YEARS:
+        season, k = np.argwhere(years == years.min())[0]
         raise InputError(
             f"the history is too short: it has {components[k]!r} for "
             f"{month_of(season, step).title()} in {counted(years.min(), 'year')}, but the model "

@@ -1,4 +1,13 @@
-"""The policy of planning on one fixed tree, from its node that is nearest to what was seen."""
+"""The policy of planning on one fixed tree, from its node that is nearest to what was seen.
+
+With ξ_0, ..., ξ_t observed, the nearest node of period t is the n that minimises
+
+    Σ_s cost(ξ_s − the values of n's ancestor in period s),
+
+by the metric's cost. The observed path takes the place of n and its ancestors, and n's descendants
+keep their values and their probabilities given n. The problem is solved on that tree, with the
+earlier decisions fixed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,9 +28,12 @@ class FixedTree(Planner):
     """Finds the node with the nearest history, and hangs its descendants behind a path."""
 
     def __init__(self, problem: Problem, tree: IndexedTree, metric: Metric) -> None:
-        self.problem, self.components = problem, tree.components
+        self.problem = problem
+        self.tree = tree
+        self.components = tree.components
+        self.calendar = tree.calendar
         self.periods = int(tree.periods.max()) + 1
-        self.tree, self._order = tree, np.argsort(tree.periods, kind="stable")
+        self._earliest_first = np.argsort(tree.periods, kind="stable")
         self._costs = PathCosts(np.zeros((1, 1, len(tree.components))), metric)
         self._factors = _factors(tree, metric)
 
@@ -46,15 +58,19 @@ class FixedTree(Planner):
 
         Of equally near ones the likeliest wins, and then the first.
         """
-        tree, last = self.tree, len(history) - 1
-        nodes = np.flatnonzero((tree.periods == last) & (tree.is_leaf != goes_on))
-        if len(nodes) == 1:
-            return int(nodes[0])
-        differences = np.nan_to_num(tree.values - history[np.minimum(tree.periods, last)])
-        totals = tree.accumulated(self._costs.of_differences(differences * self._factors))
-        nodes = nodes[totals[nodes] <= totals[nodes].min() * (1 + TIE)]
-        chances = tree.probabilities[nodes]
-        return int(nodes[np.argmax(chances >= chances.max() * (1 - TIE))])
+        tree = self.tree
+        today = len(history) - 1
+        can_follow = ~tree.is_leaf if goes_on else tree.is_leaf
+        candidates = np.flatnonzero((tree.periods == today) & can_follow)
+        if len(candidates) == 1:
+            return int(candidates[0])
+        differences = np.nan_to_num(tree.values - history[np.minimum(tree.periods, today)])
+        own_costs = self._costs.of_differences(differences * self._factors)
+        distances = tree.accumulated(own_costs)[candidates]
+        nearest = candidates[distances <= distances.min() * (1 + TIE)]
+        chances = tree.probabilities[nearest]
+        likeliest = nearest[chances >= chances.max() * (1 - TIE)]
+        return int(likeliest[0])
 
     def revealed(
         self, past: Sequence[int], history: Floats, goes_on: bool
@@ -63,20 +79,33 @@ class FixedTree(Planner):
 
         `past` are the nodes that the earlier periods stood for when they were decided.
         """
-        tree, count, newest = self.tree, len(history), [self.nearest(history, goes_on)]
-        while len(past) + len(newest) < count:
-            newest.append(int(tree.parents[newest[-1]]))
-        later = self._order[tree.periods[self._order] >= count]
-        later = later[tree.ancestors(later, tree.periods[later] - count + 1) == newest[0]]
-        nodes, place = np.append([*past, *reversed(newest)], later), np.empty(len(tree), dtype=int)
-        place[newest[0]], place[later] = count - 1, count + np.arange(len(later))
-        parents = np.append(np.arange(count) - 1, place[tree.parents[later]])
-        values, weights = tree.values[nodes], np.append(np.ones(count), tree.weights[later])
+        tree = self.tree
+        count = len(history)
+        today = self.nearest(history, goes_on)
+        undecided = [today]
+        while len(past) + len(undecided) < count:
+            undecided.append(int(tree.parents[undecided[-1]]))
+        later = self._descendants(today)
+        origins = np.append([*past, *reversed(undecided)], later)
+
+        new_number = np.empty(len(tree), dtype=int)
+        new_number[today] = count - 1
+        new_number[later] = count + np.arange(len(later))
+        parents = np.append(np.arange(count) - 1, new_number[tree.parents[later]])
+        values = tree.values[origins]
         # A component that the tree's node lacks stays absent, as the rule expects.
         values[:count] = np.where(np.isnan(values[:count]), np.nan, history)
-        labels = [tree.labels[node] for node in nodes.tolist()]
+        labels = [tree.labels[node] for node in origins.tolist()]
         shape = replace(tree, labels=labels, parents=parents, values=values)
-        return replace(shape, probabilities=shape.accumulated(weights, np.multiply)), nodes
+        weights = np.append(np.ones(count), tree.weights[later])
+        return replace(shape, probabilities=shape.accumulated(weights, np.multiply)), origins
+
+    def _descendants(self, node: int) -> Ints:
+        """Return the nodes below `node`, period by period."""
+        tree = self.tree
+        later = self._earliest_first[tree.periods[self._earliest_first] > tree.periods[node]]
+        steps_up = tree.periods[later] - tree.periods[node]
+        return np.asarray(later[tree.ancestors(later, steps_up) == node])
 
 
 def _factors(tree: IndexedTree, metric: Metric) -> Floats:
@@ -96,7 +125,8 @@ def _as_fan(tree: IndexedTree) -> Fan:
     while len(nodes):
         values[rows, tree.periods[nodes]] = tree.values[nodes]
         rows, nodes = rows[nodes > 0], tree.parents[nodes[nodes > 0]]
-    chances, known = tree.probabilities[tree.leaves], ~np.isnan(values)
+    chances = tree.probabilities[tree.leaves]
+    known = ~np.isnan(values)
     mass = np.tensordot(chances, known, 1)
     means = np.tensordot(chances, np.nan_to_num(values), 1) / np.where(mass > 0, mass, 1)
     return Fan(np.where(known, values, means), chances, components=tree.components)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,18 @@ from ..core.arrays import Floats
 from ..core.checks import counted, listed, shown
 from ..core.errors import InputError
 from ..modelling.partial_trees import PartialTree
-from ..paths.seasons import MONTHS
 from ..problem import Problem
+from ..scenarios.calendar import Calendar, known_calendar
+from ..scenarios.dates import in_period_order, periods_of_past
 from ..scenarios.tree import IndexedTree, chain
 from .stepping import Stepper, Trajectory, step_settings
 
 
 class Policy(ABC):
     """Decides period by period. Subclass this and write `decide`, to backtest a rule of thumb.
+
+    Attributes:
+        calendar: what its periods are, if that is known. Other dates and test paths are refused.
 
     >>> import scentree as st
     >>> import pyomo.environ as pyo
@@ -33,20 +37,26 @@ class Policy(ABC):
     7.0
     """
 
+    calendar: Calendar | None = None
+
     @abstractmethod
     def decide(self, observed: Any, past: pd.DataFrame | None = None) -> "pd.Series[float]":
         """Return the decisions of period t, named as the columns of `Solution.decisions`.
 
         Args:
             observed: the values of periods 0 to t: an array of shape (t + 1, components), or a
-                table with a column for each component.
-            past: what was really done, by period. Only what the rule reads is needed, such as
-                the last period's levels.
+                table with a column for each component. Dates or period numbers in its index give
+                the order of the rows.
+            past: what was really done, by period or by date. Only what the rule reads is needed,
+                such as the last period's levels.
         """
 
 
 class Planner(Policy):
     """A policy that decides by solving its `problem`.
+
+    A subclass writes `advance`, which both `decide` and a backtest call. A backtest also asks it
+    for `lengths`, `forks` and `alone`.
 
     Attributes:
         components: the names of the observed values, in the order of an array's columns.
@@ -65,28 +75,34 @@ class Planner(Policy):
     def advance(
         self, stepper: Stepper, history: Floats, before: Trajectory, goes_on: bool
     ) -> Trajectory:
-        """Return `before` with the decisions of the further periods of `history`."""
+        """Return `before` with the decisions of the further periods of `history`.
+
+        Args:
+            stepper: solves a tree whose first periods are decided.
+            history: the values observed so far, of shape (periods, components).
+            before: what was decided in the first of those periods.
+            goes_on: whether the path has more periods than `history`.
+        """
 
     def decide(self, observed: Any, past: pd.DataFrame | None = None) -> "pd.Series[float]":
         """Return the decisions of the last observed period; see `Policy.decide`."""
+        observed = self._in_order(observed)
         history = checked_observed(observed, self.components, self.periods)
-        self._check_dates(observed)
+        today = len(history) - 1
+        before = reported(self._by_period(past, observed, today - 1), today)
         stepper = Stepper(self.problem, step_settings(self.options, "a policy"))
-        before = told(past, len(history) - 1)
-        after = self.advance(stepper, history, before, len(history) < self.periods)
-        return pd.Series(after.taken[-1], name=len(history) - 1, dtype=float)
+        after = self.advance(stepper, history, before, goes_on=len(history) < self.periods)
+        return pd.Series(after.taken[-1], name=today, dtype=float)
 
-    def _check_dates(self, observed: Any) -> None:
-        """Refuse observations whose dates show them to be of other seasons."""
-        dates = getattr(observed, "index", None)
-        if self.start and isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
-            months = np.asarray(12 * dates.year + dates.month - 1)
-            steps = set(np.diff(months).tolist())
-            if MONTHS[months[0] % 12] != self.start or not (steps <= {0, 1} or steps == {12}):
-                raise InputError(
-                    f"the observations are of {listed(list(dates.strftime('%Y-%m')), 4)}, but the "
-                    f"policy starts in {self.start.title()}; give every period since then, in order"
-                )
+    def _in_order(self, observed: Any) -> Any:
+        """Return the observations from period 0 on, or refuse dates that do not fit."""
+        return in_period_order(observed, known_calendar(self), self.periods)
+
+    def _by_period(self, past: Any, observed: Any, last: int) -> Any:
+        """Return a table of decisions with periods up to `last` in place of its dates."""
+        if not isinstance(past, pd.DataFrame):
+            return past
+        return past.set_axis(periods_of_past(past.index, observed, known_calendar(self), last))
 
     def lengths(self) -> list[int]:
         """Return the lengths of the paths that it can follow."""
@@ -110,8 +126,10 @@ class Follower(Planner):
     def __init__(
         self, problem: Problem, policy: Policy, components: tuple[str, ...], periods: int
     ) -> None:
-        self.problem, self._policy = problem.with_risk(None), policy
+        self.problem = problem.with_risk(None)
+        self._policy = policy
         self.components, self.periods = components, periods
+        self.calendar = known_calendar(policy)
 
     def forks(self) -> Sequence[int]:
         return ()  # It is asked period by period, whatever the step.
@@ -126,7 +144,8 @@ class Follower(Planner):
             path = chain(range(end), history[:end], self.components)
             tree = PartialTree(**vars(path), last=self.periods - 1)
             before = stepper.step(tree, before, end, given)
-            if unknown := given.keys() - before.taken[-1].keys():
+            unknown = given.keys() - before.taken[-1].keys()
+            if unknown:
                 raise InputError(
                     f"the policy decided {listed(sorted(unknown))} in period {end - 1}, but the "
                     f"rule has only {listed(before.taken[-1])} there; name them as the rule does"
@@ -137,12 +156,13 @@ class Follower(Planner):
 def checked_observed(observed: Any, components: Sequence[str], periods: int) -> Floats:
     """Return the values of a path so far, as an array in the order of `components`."""
     if isinstance(observed, pd.DataFrame):
-        if sorted(map(str, observed.columns)) != sorted(components):
+        observed = spelled_like(observed, components)
+        if sorted(observed.columns) != sorted(components):
             raise InputError(
                 f"observed has the components {listed(observed.columns)}, but the policy was made "
                 f"for {listed(components)}; give a column for each of these, and no other"
             )
-        observed = observed.rename(columns=str)[list(components)]
+        observed = observed[list(components)]
     try:
         history = np.array(observed, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -159,12 +179,41 @@ def checked_observed(observed: Any, components: Sequence[str], periods: int) -> 
             f"observed has the shape {history.shape}, but needs a row for each period so far, "
             f"from 1 to {periods} of them, and a column for each of {listed(components)}"
         )
-    for period, column in np.argwhere(~np.isfinite(history))[:1]:
+    if not np.isfinite(history).all():
+        period, column = np.argwhere(~np.isfinite(history))[0]
         raise InputError(f"observed lacks {components[column]!r} in period {period}; fill it in")
-    return history + 0.0
+    return history + 0.0  # Without -0.0, equal values have equal bytes.
 
 
-def told(past: pd.DataFrame | None, periods: int) -> Trajectory:
+def spelled_like(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Return the table with these names for the columns that differ from them in case alone."""
+    return table.rename(columns=lambda column: _meant(str(column), names))
+
+
+def _meant(name: str, names: Collection[str]) -> str:
+    if name in names:
+        return name
+    alike = [other for other in names if other.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else name
+
+
+class _InAnyCase(Mapping[str, float]):
+    """Decisions as a user typed them. Which names the rule reads is not known in advance."""
+
+    def __init__(self, decisions: dict[str, float]) -> None:
+        self._decisions = decisions
+
+    def __getitem__(self, name: str) -> float:
+        return self._decisions[_meant(name, self._decisions)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._decisions)
+
+    def __len__(self) -> int:
+        return len(self._decisions)
+
+
+def reported(past: pd.DataFrame | None, periods: int) -> Trajectory:
     """Return the first `periods` periods, of which a user has told what was done."""
     rows: dict[Any, Any] = {}
     if past is not None:
@@ -174,13 +223,14 @@ def told(past: pd.DataFrame | None, periods: int) -> Trajectory:
                 "period, such as pd.DataFrame({'level': [40]}, index=[5])"
             )
         rows = past.to_dict("index")
-    if stray := [period for period in rows if period not in range(periods)]:
+    stray = [period for period in rows if period not in range(periods)]
+    if stray:
         raise InputError(
             f"past has a row {listed(stray[:3])}, but {counted(periods, 'period')} came before the "
             "last observed one; index it by period, counted from 0, and leave out today's"
         )
-    taken = (_numbers(rows.get(k, {}), f"past has, in period {k},") for k in range(periods))
-    return Trajectory(tuple(taken), (math.nan,) * periods)
+    taken = [_numbers(rows.get(t, {}), f"past has, in period {t},") for t in range(periods)]
+    return Trajectory(taken=tuple(map(_InAnyCase, taken)), earned=(math.nan,) * periods)
 
 
 def _numbers(decisions: Any, source: str) -> dict[str, float]:

@@ -1,4 +1,11 @@
-"""Planning on a rolling horizon: a new tree in each period, simulated from what was seen."""
+"""Planning on a rolling horizon: a new tree in each period, simulated from what was seen.
+
+In period t, with the values ξ_0, ..., ξ_t observed and the decisions x_0, ..., x_{t-1} taken:
+
+1. simulate paths of ξ_{t+1}, ..., ξ_{T-1}, given ξ_0, ..., ξ_t;
+2. bundle them into a tree whose root is today, and put the past in front of it as a chain;
+3. solve the problem on that tree with x_0, ..., x_{t-1} fixed, and keep x_t alone.
+"""
 
 from itertools import accumulate, cycle
 from operator import mul
@@ -9,16 +16,19 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.checks import choice, whole_number
 from ..core.errors import InputError, warn
-from ..paths.path_model import PathModel
-from ..paths.seasons import common_start
 from ..problem import Problem, checked_problem
+from ..scenarios.calendar import common_calendar
 from ..scenarios.fan import Fan
 from ..scenarios.metric import Metric
 from ..scenarios.tree import IndexedTree
 from ..trees.building import bundled
-from ..trees.request import METHODS, checked_request
+from ..trees.request import METHODS, Request, checked_request
 from .policy import Planner
 from .stepping import Stepper, Trajectory, step_settings
+
+_FORECAST_PATHS = 200
+_PATHS_PER_LEAF, _FEWEST_PATHS, _MOST_PATHS = 6, 25, 2000
+"""Few on purpose: a node is the mean of its paths, and the mean of many has no drought in it."""
 
 
 class RollingHorizon(Planner):
@@ -66,12 +76,14 @@ class RollingHorizon(Planner):
         metric: Metric | None = None,
         **options: Any,
     ) -> None:
-        self.problem, self.model = checked_problem(problem), model
-        self.periods, self.seed = whole_number("periods", periods, 1), whole_number("seed", seed, 0)
+        self.problem = checked_problem(problem)
+        self.model = model
+        self.periods = whole_number("periods", periods, 1)
+        self.seed = whole_number("seed", seed, 0)
         self.nodes = None if nodes is None else whole_number("nodes", nodes, self.periods)
-        # A node is the mean of its paths, and the mean of many has no drought left in it.
-        usual = min(max(6 * self.nodes // self.periods, 25), 2000) if self.nodes else 200
-        self.paths = usual if paths is None else whole_number("paths", paths, 1)
+        if paths is None:
+            paths = _usual_paths(self.nodes, self.periods)
+        self.paths = whole_number("paths", paths, 1)
         self.construction = construction and choice("construction", construction, METHODS)
         self.metric = metric
         if self.nodes and self.nodes < 2 * self.periods - 1:
@@ -80,8 +92,13 @@ class RollingHorizon(Planner):
                 f"periods, so it plans as the forecast does; give nodes= about {8 * self.periods:,}"
             )
         step_settings(options, "a rolling horizon")
-        self.start = common_start({"the problem": problem, "the path model": model})
-        self.options, self.components = options, simulated(model, 1, self.periods, 0).components
+        self.options = options
+        sample = simulated(model, 1, self.periods, 0)
+        self.components = sample.components
+        self.calendar = common_calendar(
+            {"the problem": problem, "the path model": model, "its paths": sample}
+        )
+        self.start = self.calendar.start if self.calendar else None
 
     def __repr__(self) -> str:
         plan = "the forecast" if self.nodes is None else f"trees of {self.nodes:,} nodes"
@@ -93,32 +110,43 @@ class RollingHorizon(Planner):
         tree = self._tree(history) if goes_on else self.alone(history)
         return stepper.step(tree, before, len(history))
 
-    def _check_dates(self, observed: Any) -> None:
-        if isinstance(self.model, PathModel):
-            self.model._check_dates(observed)
-
     def _tree(self, history: Floats) -> IndexedTree:
+        """Return the history as a chain, with a tree of the future behind it."""
         today = len(history) - 1
         # Mixed so, no seed gives the paths that a user's own simulation with it would.
         seed = int(np.random.SeedSequence([self.seed, today], spawn_key=[1]).generate_state(1)[0])
         paths = simulated(self.model, self.paths, self.periods, seed, history)
-        fan = Fan(paths.values[:, today:], paths.probabilities, components=self.components)
+        from_today = Fan(paths.values[:, today:], paths.probabilities, components=self.components)
         if self.nodes is None:
-            return self.alone(np.vstack([history[:-1], fan.mean_path().values[0]]))
-        widths = None if self.construction else early_branching(fan.periods, self.nodes, self.paths)
-        nodes, forks = (None, range(1, len(widths) + 1)) if widths else (self.nodes, None)
-        method = self.construction or "forward"
-        request = checked_request(
-            fan.periods, None, nodes, widths, method, "calibrated", forks, "mean"
-        )
-        ahead = bundled(fan, request, self.metric)[0]
+            return self.alone(np.vstack([history[:-1], from_today.mean_path().values[0]]))
+        future = bundled(from_today, self._request(from_today.periods, self.nodes), self.metric)[0]
         return IndexedTree(
-            range(today + len(ahead)),
-            np.append(np.arange(today) - 1, ahead.parents + today),
-            np.append(np.ones(today), ahead.probabilities),
-            np.vstack([history, ahead.values[1:]]),
-            self.components,
+            labels=range(today + len(future)),
+            parents=np.append(np.arange(today) - 1, future.parents + today),
+            probabilities=np.append(np.ones(today), future.probabilities),
+            values=np.vstack([history, future.values[1:]]),
+            components=self.components,
         )
+
+    def _request(self, periods: int, nodes: int) -> Request:
+        """Ask for a tree by its branching, or by its size if a construction is to find that."""
+        branching = None if self.construction else early_branching(periods, nodes, self.paths)
+        return checked_request(
+            periods,
+            tolerance=None,
+            nodes=None if branching else nodes,
+            branching=branching,
+            method=self.construction or "forward",
+            schedule="calibrated",
+            branch_at=range(1, len(branching) + 1) if branching else None,
+            values="mean",
+        )
+
+
+def _usual_paths(nodes: int | None, periods: int) -> int:
+    if nodes is None:
+        return _FORECAST_PATHS
+    return min(max(_PATHS_PER_LEAF * nodes // periods, _FEWEST_PATHS), _MOST_PATHS)
 
 
 def early_branching(periods: int, nodes: int, paths: int) -> list[int]:
@@ -128,12 +156,15 @@ def early_branching(periods: int, nodes: int, paths: int) -> list[int]:
     by their next values, and the last by all the rest. There are two forks, and more where each can
     have three branches.
     """
+    later = periods - 1
 
     def fits(widths: list[int]) -> bool:
-        counts: list[int] = list(accumulate(widths, mul))
-        return counts[-1] <= paths and 1 + sum(counts) + counts[-1] * (later - len(widths)) <= nodes
+        nodes_by_period: list[int] = list(accumulate(widths, mul))
+        leaves = nodes_by_period[-1]
+        size = 1 + sum(nodes_by_period) + leaves * (later - len(widths))
+        return leaves <= paths and size <= nodes
 
-    later, forks = periods - 1, min(periods - 1, 2)
+    forks = min(later, 2)
     while forks < later and fits([3] * (forks + 1)):
         forks += 1
     widths = [1] * forks

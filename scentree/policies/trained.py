@@ -21,15 +21,15 @@ from ..decomposition.sddp.training import LOG, STATUSES, Outcome
 from ..modelling.on_tree import TreeForm
 from ..modelling.risk import NestedCVaR
 from ..modelling.tidying import tidied_steps
-from ..paths.seasons import common_start, start_of
 from ..problem import Problem, compiler_of, overrides, tidy_of, warn_if_untraced
+from ..scenarios.calendar import common_calendar
 from ..scenarios.lattice import Lattice
 from ..solvers.checking import violation_of
 from ..solvers.conflict import infeasible
 from ..solvers.layout import Place
 from ..solvers.repair import refuse_or_warn
 from ..solvers.solution import Settings, unbounded
-from .policy import Planner, checked_observed, told
+from .policy import Planner, checked_observed, reported
 from .stepping import Stepper, Trajectory, held_value
 
 _LEVELS = 201
@@ -59,7 +59,8 @@ class TrainedPolicy(Planner):
         self.problem, self.stages, self.outcome = problem, stages, outcome
         self.lattice: Lattice = stages.lattice
         self.components, self.periods = self.lattice.components, self.lattice.periods
-        self.start = start_of(self.lattice) or start_of(problem)
+        self.calendar = common_calendar({"the problem": problem, "the lattice": self.lattice})
+        self.start = self.calendar.start if self.calendar else None
         self.status, self.bound, self.gap = outcome.status, outcome.bound, outcome.gap
         self.estimate: Estimate = outcome.estimate
         self.log = pd.DataFrame(outcome.log.copy(), columns=list(LOG)).astype({"iteration": int})
@@ -78,15 +79,17 @@ class TrainedPolicy(Planner):
                 later periods read earlier ones too, give a table by period. Their slopes are named
                 like ``"order of period 3"``.
         """
+        observed = self._in_order(observed)
         history = checked_observed(observed, self.components, self.periods)
         t = len(history) - 1
         if not isinstance(decisions, pd.DataFrame):
             if not hasattr(decisions, "items"):
                 raise InputError("decisions must be numbers by name, such as {'level': 40}")
             decisions = pd.DataFrame([dict(decisions)], [t])
+        decisions = self._by_period(decisions, observed, t)
         if stray := [period for period in decisions.index if period not in range(t + 1)]:
             raise InputError(f"decisions has a row {stray[0]!r}; index it by period, from 0 to {t}")
-        taken, state = told(decisions, t + 1).taken, {}
+        taken, state = reported(decisions, t + 1).taken, {}
         for period, name in self.stages.states[t]:
             label = name if period == t and name != "value" else f"{name} of period {period}"
             state[label] = taken[period or 0].get(name, math.nan)
@@ -112,7 +115,7 @@ class TrainedPolicy(Planner):
         choice("state", state, dict.fromkeys(name for names in own for name in names))
         mean = [p @ x for p, x in zip(lattice.probabilities, lattice.values, strict=True)]
         history = checked_observed(
-            mean if observed is None else observed, self.components, self.periods
+            mean if observed is None else self._in_order(observed), self.components, self.periods
         )
         periods = [t for t in range(len(history)) if state in own[t]]
         if not periods:
@@ -194,7 +197,7 @@ class TrainedPolicy(Planner):
 
 def stages_for(problem: Problem, lattice: Lattice) -> Stages:
     """Return the problem's programs on the lattice, or say why SDDP cannot take it."""
-    common_start({"the problem": problem, "the lattice": lattice})
+    common_calendar({"the problem": problem, "the lattice": lattice})
     risk = problem.risk
     if risk is not None and type(risk) is not NestedCVaR:
         raise InputError(

@@ -256,7 +256,13 @@ def reduction_of(
     """Return a selection as a `Reduction` of `fan`. A distance is a cost's `order`-th root."""
     names = [fan.names[index] for index in selection.kept]
     values = fan.values[selection.kept]
-    reduced = Fan(values, selection.probabilities, components=fan.components, names=names)
+    reduced = Fan(
+        values,
+        selection.probabilities,
+        components=fan.components,
+        names=names,
+        calendar=fan.calendar,
+    )
     bound = selection.bound
     return Reduction(
         fan=reduced,

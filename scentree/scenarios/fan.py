@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Floats
 from ..core.checks import counted, listed, number
 from ..core.errors import InputError, Note, warn
+from .calendar import Calendar, checked_calendar
 from .nodes import Nodes, merged_histories
 from .probabilities import checked_probabilities
 
@@ -22,17 +24,21 @@ if TYPE_CHECKING:
 SIMULATED = "simulated"
 """Simulated scenarios' names start so: a name is the one label that every file format keeps."""
 
+_FIRST_OF_A_MONTH = re.compile(r"\d{4}-(0[1-9]|1[0-2])(?:-01(?: 00:00:00)?)?")
+
 
 class Fan:
     """S scenarios over T periods with n components. A fan is immutable.
 
     Args:
-        values: of shape (S, T) or (S, T, n).
+        values: of shape (S, T) or (S, T, n). A DataFrame has a row for each scenario and a
+            column for each period; columns that are dates give the order and the calendar.
         probabilities: one for each scenario, equal by default. A sum within 1 % of 1 is rescaled.
             A pandas Series that is labelled by `names` is matched by name.
         components: their names; by default ``value``, or ``value_0``, ``value_1``, ...
         names: the scenarios' names, kept as text; by default ``0``, ``1``, ...
         fitted_years: of simulated paths, the years that their model has seen.
+        calendar: what the periods are. Names such as ``1990-06-01`` tell its first month.
 
     >>> fan = Fan([[10, 12, 15], [10, 8, 7]], [0.7, 0.3], components=["load"])
     >>> fan
@@ -41,7 +47,15 @@ class Fan:
     (2, 3, 1)
     """
 
-    __slots__ = ("_components", "_fitted_years", "_names", "_probabilities", "_values")
+    __slots__ = (
+        "_calendar",
+        "_components",
+        "_fitted_years",
+        "_names",
+        "_probabilities",
+        "_root_foresees",
+        "_values",
+    )
 
     def __init__(
         self,
@@ -51,8 +65,16 @@ class Fan:
         components: Iterable[str] | None = None,
         names: Iterable[object] | None = None,
         fitted_years: Iterable[int] = (),
+        calendar: Calendar | None = None,
     ) -> None:
+        calendar = checked_calendar(calendar)
+        if hasattr(values, "columns") and hasattr(values, "iloc"):
+            from .frames import wide_parts
+
+            values, own_calendar = wide_parts(values)
+            calendar = calendar or own_calendar
         self._fitted_years = tuple(fitted_years)
+        self._root_foresees = False
         array = _as_paths(values)
         count, _, width = array.shape
         if components is None:
@@ -77,6 +99,7 @@ class Fan:
         array.flags.writeable = shares.flags.writeable = False
         # Unlike the array that owns the data, a view cannot be made writeable again.
         self._values, self._probabilities = array.view(), shares.view()
+        self._calendar = calendar or _calendar_in_names(self._names, array)
 
     @property
     def values(self) -> Floats:
@@ -110,8 +133,13 @@ class Fan:
 
     @property
     def fitted_years(self) -> tuple[int, ...]:
-        """The years behind simulated paths, or behind their mean. Files and trees drop them."""
-        return self._fitted_years
+        """The years behind simulated paths, or behind their mean."""
+        return self._fitted_years or (self._calendar.fitted_years if self._calendar else ())
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """What the periods are; None if that is not known."""
+        return self._calendar
 
     @classmethod
     def from_tree(cls, tree: nx.DiGraph[Any] | Fan | Nodes) -> Fan:
@@ -126,18 +154,21 @@ class Fan:
             names = [f"{SIMULATED}_{name}" for name in names]
         probabilities = nodes.probabilities[nodes.leaves]
         values = nodes.values[nodes.paths()]
-        return cls(values, probabilities, components=nodes.components, names=names)
+        return cls(
+            values, probabilities, components=nodes.components, names=names, calendar=nodes.calendar
+        )
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Fan:
         """Return the fan in a long table, as `to_frame` gives it, with rows in any order.
 
-        Without a column ``probability`` the scenarios are equally likely.
+        Without a column ``probability`` the scenarios are equally likely. Periods that are
+        dates give the calendar, and each scenario may then lie in a year of its own.
         """
         from .frames import parts_of
 
-        values, probabilities, components, names = parts_of(frame)
-        return cls(values, probabilities, components=components, names=names)
+        values, probabilities, components, names, calendar = parts_of(frame)
+        return cls(values, probabilities, components=components, names=names, calendar=calendar)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a long table: ``scenario``, ``period``, ``probability``, then the components."""
@@ -154,12 +185,22 @@ class Fan:
         first = self._values[0]  # Measured from one of them, equal values keep every bit.
         mean = first + np.tensordot(self._probabilities, self._values - first, 1)
         name = f"{SIMULATED} mean" if self.simulated else "mean"
-        return Fan([mean], components=self.components, names=[name], fitted_years=self.fitted_years)
+        return Fan(
+            [mean],
+            components=self.components,
+            names=[name],
+            fitted_years=self._fitted_years,
+            calendar=self._calendar,
+        )
 
     def with_root(self, values: Mapping[str, float] | ArrayLike | None = None) -> Fan:
         """Put a common period in front, for paths that are random from their start.
 
-        `values` are the new period's, by component; by default the mean of the first period.
+        `values` are the new period's, by component; by default the mean of the first period. The
+        calendar then starts a period earlier.
+
+        The mean of one path is its own first value, which the root would thus know in advance.
+        Give test paths the root of the plan: ``test.with_root(fan.with_root().values[0, 0])``.
 
         >>> Fan([[1, 2], [3, 4]]).with_root().values[:, :, 0].tolist()
         [[2.0, 1.0, 2.0], [2.0, 3.0, 4.0]]
@@ -169,7 +210,11 @@ class Fan:
         else:
             root = per_component("the root's values", values, self._components)
         front = np.broadcast_to(root, (len(self), 1, len(root)))
-        return with_values(self, np.concatenate([front, self._values], axis=1))
+        fan = with_values(self, np.concatenate([front, self._values], axis=1))
+        calendar = self._calendar
+        fan._calendar = calendar.shifted(-1) if calendar and calendar.step else None
+        fan._root_foresees = values is None and len(self) == 1
+        return fan
 
     def __len__(self) -> int:
         return len(self._names)
@@ -189,7 +234,18 @@ class Fan:
     def __reduce__(self) -> tuple[Any, ...]:
         # Arrays come out of a pickle writeable, so go through the constructor.
         parts = self._values, self._probabilities, self._components, self._names
-        return _restored, (*parts, *self._fitted_years)
+        return (
+            _restored,
+            (*parts, *self._fitted_years),
+            {"_calendar": self._calendar, "_root_foresees": self._root_foresees},
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
+
+    def _identity(self) -> None:
+        """A saved sweep's rows depend on the constructor's arguments, and not on the calendar."""
 
     def __repr__(self) -> str:
         scenarios = counted(len(self), "simulated scenario" if self.simulated else "scenario")
@@ -223,7 +279,8 @@ def nodes_of(tree: nx.DiGraph[Any] | Fan) -> tuple[Any, ...]:
     parents, chances, values, _ = merged_histories(
         fan.values[possible], fan.probabilities[possible]
     )
-    return range(len(parents)), parents, chances, values, fan.components, fan.simulated
+    labels = range(len(parents))
+    return labels, parents, chances, values, fan.components, fan.simulated, fan.calendar
 
 
 def by_name(given: Any, names: Sequence[str]) -> Any:
@@ -237,7 +294,14 @@ def by_name(given: Any, names: Sequence[str]) -> Any:
 
 def with_values(fan: Fan, values: Floats) -> Fan:
     """Return a fan with the labels and probabilities of `fan`, and other values."""
-    return _restored(values, fan.probabilities, fan.components, fan.names, *fan.fitted_years)
+    other = _restored(values, fan.probabilities, fan.components, fan.names, *fan._fitted_years)
+    other._calendar = fan.calendar
+    return other
+
+
+def root_foresees(fan: Fan) -> bool:
+    """Return whether `with_root` has copied the first values of a lone path into its root."""
+    return fan._root_foresees
 
 
 def first_period_mean(fan: Fan) -> Floats:
@@ -288,6 +352,20 @@ def _restored(
     *years: int,
 ) -> Fan:
     return Fan(values, probabilities, components=components, names=names, fitted_years=years)
+
+
+def _calendar_in_names(names: Sequence[str], values: Floats) -> Calendar | None:
+    """Return the first month of paths that are named by it, as in a file of `cut_paths`' fan."""
+    if not _FIRST_OF_A_MONTH.fullmatch(names[0]):
+        return None
+    dates = [_FIRST_OF_A_MONTH.fullmatch(name) for name in names]
+    months = {date and date[1] for date in dates}
+    # Behind a root, the names are the dates of period 1.
+    at_the_start = values[:, 0] if len(values) > 1 else values[0, :2]
+    has_root = len(at_the_start) > 1 and (at_the_start == at_the_start[0]).all()
+    if len(months) > 1 or has_root:
+        return None
+    return Calendar(None, int(names[0][5:7]) - 1)
 
 
 def _as_paths(values: Any) -> Floats:

@@ -12,12 +12,13 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.checks import listed, number, shown
 from ..core.errors import InputError, warn
+from .calendar import Calendar, known_calendar
 from .probabilities import EXACT, MOST_OFF, ROUNDING
 
 
 def checked_graph(
     graph: object,
-) -> tuple[list[Hashable], Ints, Floats, Floats, tuple[str, ...], bool]:
+) -> tuple[list[Hashable], Ints, Floats, Floats, tuple[str, ...], bool, Calendar | None]:
     """Return the fields of the `IndexedTree` that `graph` describes, leaving it as it is."""
     if not isinstance(graph, nx.DiGraph) or graph.is_multigraph():
         raise InputError(
@@ -33,14 +34,15 @@ def checked_graph(
     simulated = graph.graph.get("simulated") is True
     periods: list[int] = []
     for label, parent in zip(labels, parents.tolist(), strict=True):
-        periods.append(period := periods[parent] + 1 if periods else 0)
+        period = periods[parent] + 1 if periods else 0
+        periods.append(period)
         stated = graph.nodes[label].get("period", period)
         if stated != period:
             raise InputError(
                 f"node {shown(label)} has period {shown(stated)}, but lies {period} steps from the "
                 "root; periods count from 0 at the root: correct the attribute, or leave it out"
             )
-    return labels, parents, probabilities, values, components, simulated
+    return labels, parents, probabilities, values, components, simulated, known_calendar(graph)
 
 
 def _parents_first(graph: nx.DiGraph[Any]) -> list[Hashable]:
@@ -114,13 +116,14 @@ def _probabilities(graph: nx.DiGraph[Any], labels: list[Hashable], parents: Ints
         )
     # Whichever of the two was not used must agree, or an edit to it would be lost in silence.
     above = np.r_[1.0, stated[parents[1:]]]
-    for node in np.flatnonzero(np.abs(weights * above - stated) > 2 * MOST_OFF * above)[:1]:
-        if node:
-            raise InputError(
-                f"node {shown(labels[node])} has probability {stated[node]:.6g}, but its edge's "
-                f"weight {weights[node]:.6g} gives {weights[node] * above[node]:.6g}; "
-                "correct one of them, or leave one kind out"
-            )
+    disagrees = np.abs(weights * above - stated) > 2 * MOST_OFF * above
+    if disagrees[1:].any():
+        node = 1 + int(disagrees[1:].argmax())
+        raise InputError(
+            f"node {shown(labels[node])} has probability {stated[node]:.6g}, but its edge's "
+            f"weight {weights[node]:.6g} gives {weights[node] * above[node]:.6g}; "
+            "correct one of them, or leave one kind out"
+        )
     return probabilities
 
 

@@ -13,6 +13,7 @@ from ..core.arrays import Floats, Ints
 from ..core.checks import as_list, counted, whole_number
 from ..core.errors import InputError
 from ..core.memory import require_memory
+from .calendar import Calendar, checked_calendar
 from .costs import TIE, PathCosts
 from .fan import SIMULATED, Fan
 from .metric import Metric, checked_metric, scaled
@@ -31,11 +32,12 @@ class Lattice:
             the next period's nodes after node i. A sum within 1 % of 1 is rescaled.
         components: their names, as for a `Fan`.
         metric: finds the node that is nearest to an observed value.
+        calendar: what the periods are, if that is known.
 
     Attributes:
         distance: how far it is from the fan that `build_lattice` made it of; else None.
         simulated: whether that fan is labelled as simulated.
-        start: the month of period 0, if that fan's paths are named by it, as ``1990-01-01``.
+        start: the month of period 0, if the calendar tells it.
 
     >>> lattice = Lattice([[5], [2, 8], [1, 9]], [[[0.5, 0.5]], [[0.9, 0.1], [0.1, 0.9]]])
     >>> lattice
@@ -46,6 +48,7 @@ class Lattice:
 
     distance: float | None = None
     simulated = False
+    calendar: Calendar | None = None
     start: str | None = None
 
     def __init__(
@@ -55,7 +58,10 @@ class Lattice:
         *,
         components: Iterable[str] | None = None,
         metric: Metric | None = None,
+        calendar: Calendar | None = None,
     ) -> None:
+        self.calendar = checked_calendar(calendar)
+        self.start = self.calendar.start if self.calendar else None
         self.values = _checked_values(values)
         self.components = Fan([self.values[0]], components=components).components
         given = as_list("transitions", transitions, "[[[0.5, 0.5]]]")
@@ -82,6 +88,7 @@ class Lattice:
         probabilities: Sequence[ArrayLike | None] | None = None,
         *,
         components: Iterable[str] | None = None,
+        calendar: Calendar | None = None,
     ) -> Lattice:
         """Return the lattice in which no period's outcome depends on an earlier one.
 
@@ -90,6 +97,7 @@ class Lattice:
             probabilities: for each period, those of its outcomes; equal ones by default, or where
                 an entry is None. Period 0 may be left out.
             components: their names.
+            calendar: what the periods are, if that is known.
 
         >>> Lattice.independent([[0], [2, 3]], [[1], [0.25, 0.75]]).transitions[0].tolist()
         [[0.25, 0.75]]
@@ -111,7 +119,7 @@ class Lattice:
             )
         ]
         moves = [np.broadcast_to(x, (len(values[t]), len(x))) for t, x in enumerate(rows[1:])]
-        return cls(values, moves, components=components)
+        return cls(values, moves, components=components, calendar=calendar)
 
     @property
     def periods(self) -> int:
@@ -154,8 +162,15 @@ class Lattice:
             chances.append(chances[-1][above] * rows[row_of[nodes[-1][above]], children])
             nodes.append(children)
         values = np.vstack([x[k] for x, k in zip(self.values, nodes, strict=True)])
-        arrays = np.concatenate(parents), np.concatenate(chances), values
-        return IndexedTree(range(len(values)), *arrays, self.components, self.simulated).to_graph()
+        return IndexedTree(
+            labels=range(len(values)),
+            parents=np.concatenate(parents),
+            probabilities=np.concatenate(chances),
+            values=values,
+            components=self.components,
+            simulated=self.simulated,
+            calendar=self.calendar,
+        ).to_graph()
 
     def simulate(self, count: int, seed: int = 0) -> Fan:
         """Return `count` equally likely paths, drawn by the transitions."""
@@ -168,7 +183,7 @@ class Lattice:
             nodes.append(drawn(rows, row_of[nodes[-1]], random.random(count)))
         values = np.stack([x[k] for x, k in zip(self.values, nodes, strict=True)], axis=1)
         names = (f"{SIMULATED}_{k}" for k in range(count))
-        return Fan(values, components=self.components, names=names)
+        return Fan(values, components=self.components, names=names, calendar=self.calendar)
 
     def nearest(self, observed: Floats) -> list[int]:
         """Return for each period of a path the nearest node that can be reached.
@@ -248,7 +263,9 @@ def _checked_values(given: Any) -> tuple[Floats, ...]:
                 f"the values of period {t} have the shape {array.shape}, but need a row for each "
                 f"node, at least one, and {counted(arrays[0].shape[-1], 'column')} as in period 0"
             )
-        for node in np.flatnonzero(~np.isfinite(array).all(axis=1))[:1]:
+        finite = np.isfinite(array).all(axis=1)
+        if not finite.all():
+            node = finite.argmin()
             raise InputError(
                 f"node {node} of period {t} has a value that is not finite; fill it in"
             )
@@ -270,7 +287,9 @@ def _checked_moves(given: Any, period: int, here: int, there: int) -> tuple[Floa
             f"the transitions from period {period} have the shape {array.shape}, but need "
             f"{(here, there)}: a row for each of its nodes, and a column for each of the next"
         )
-    array, numbers, rows = array.reshape(here, there), dict[bytes, int](), list[Floats]()
+    array = array.reshape(here, there)
+    numbers: dict[bytes, int] = {}
+    rows: list[Floats] = []
     row_of = np.zeros(here, dtype=np.int64)
     for node, row in enumerate(array if array.strides[0] else array[:1]):
         row_of[node] = numbers.setdefault(row.tobytes(), len(rows))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..core.arrays import Bools, Floats, Ints
 from ..core.checks import listed, shown
 from ..core.errors import InputError
+from .calendar import Calendar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,7 @@ class Nodes:
     values: Floats
     components: tuple[str, ...]
     simulated: bool = False
+    calendar: Calendar | None = None
 
     def __len__(self) -> int:
         return len(self.parents)
@@ -96,7 +98,8 @@ class Nodes:
                 f"{listed(self.components)}; add it, or rename the one that is meant"
             )
         column = self.values[:, self.components.index(name)]
-        for node in np.flatnonzero(np.isnan(column))[:1]:
+        if np.isnan(column).any():
+            node = int(np.isnan(column).argmax())
             raise InputError(
                 f"{needed_by} needs the component {name!r} at every node, but node "
                 f"{shown(self.labels[node])} lacks it; add it to that node's values"

@@ -29,7 +29,9 @@ def checked_probabilities(given: ArrayLike, owners: Sequence[str], where: str = 
             f"the probabilities{where} have shape {probabilities.shape}, "
             f"but a list of {len(owners)} is needed, one for each scenario"
         )
-    for index in np.flatnonzero(~np.isfinite(probabilities) | (probabilities < 0))[:1]:
+    wrong = ~np.isfinite(probabilities) | (probabilities < 0)
+    if wrong.any():
+        index = int(wrong.argmax())
         kind = "negative" if probabilities[index] < 0 else "not finite"
         raise InputError(
             f"the probability of {owners[index]}{where} is {kind} ({probabilities[index]}); "

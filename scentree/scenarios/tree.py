@@ -29,6 +29,7 @@ class IndexedTree(Nodes):
         values: of shape (N, components); NaN where a node lacks a component.
         components: their names.
         simulated: whether the tree is labelled as made from simulated paths.
+        calendar: what the periods are; None if that is not known.
     """
 
     def to_fan(self) -> Fan:
@@ -50,6 +51,7 @@ class IndexedTree(Nodes):
         parents = [self.labels[parent] for parent in self.parents[1:].tolist()]
         edges = zip(parents, self.labels[1:], self.weights[1:].tolist(), strict=True)
         graph.add_weighted_edges_from(edges)
+        graph.graph["calendar"] = self.calendar
         if self.simulated:
             graph.graph["simulated"] = True
         return graph
@@ -69,10 +71,16 @@ def merge_paths(
 ) -> tuple[IndexedTree, Ints]:
     """Return the tree of `merged_histories` with the labels of `source`, and each path's leaf."""
     parents, chances, values, leaves = merged_histories(paths, probabilities, branch_at)
-    labels = range(len(parents))
-    return IndexedTree(
-        labels, parents, chances, values, source.components, source.simulated
-    ), leaves
+    tree = IndexedTree(
+        labels=range(len(parents)),
+        parents=parents,
+        probabilities=chances,
+        values=values,
+        components=source.components,
+        simulated=source.simulated,
+        calendar=source.calendar,
+    )
+    return tree, leaves
 
 
 def chain(labels: Sequence[Hashable], values: Floats, components: tuple[str, ...]) -> IndexedTree:

@@ -17,12 +17,13 @@ from ..core.errors import InfeasibleError, InputError, SolveError, UnboundedErro
 from ..core.progress import progress
 from ..parallel.queue import SolveQueue
 from ..parallel.worker import Options
-from ..paths.seasons import common_start
 from ..policies.fixed_tree import FixedTree
 from ..policies.policy import Follower, Planner, Policy
 from ..policies.stepping import Stepper, Trajectory, step_settings
+from ..policies.trained import TrainedPolicy
 from ..problem import Problem, checked_problem, is_snapshot_of, snapshot
-from ..scenarios.fan import Fan, checked_fan
+from ..scenarios.calendar import common_calendar
+from ..scenarios.fan import Fan, checked_fan, root_foresees
 from ..scenarios.metric import Metric, checked_metric
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
 from .backtest_result import Backtest
@@ -137,9 +138,12 @@ class Simulation:
     ) -> None:
         step_settings(queue.options, "a backtest")
         step, self._queue, self._fan = whole_number("step", step, 1), queue, fan
-        common_start({"the problem": queue.problem, "the plan": tree, "the test paths": fan})
+        common_calendar({"the problem": queue.problem, "the plan": tree, "the test paths": fan})
         self._policy = _planner(queue.problem, tree, fan, metric)
         self._paths = paths_for(fan, self._policy.components, self._policy.lengths())
+        _warn_of_relaxed_plan(self._policy, queue.options)
+        if root_foresees(fan):
+            _warn_of_foreseen_root(self._policy, self._paths[0, 0])
         self.foreseen = foreseen(self._policy.forks(), step, fan)
         self._ends = [*range(step, fan.periods, step), fan.periods]
         self.trajectories: dict[int, Trajectory] = {}
@@ -231,6 +235,27 @@ def _planner(
         plan = copy.copy(plan)  # Its many decisions are one call, and share one program.
         plan.problem = snapshot(plan.problem)
     return Follower(problem, plan, plan.components, plan.periods)
+
+
+def _warn_of_relaxed_plan(policy: Planner, options: Options) -> None:
+    if policy.options.get("relax") and "relax" not in options:
+        warn(
+            "the policy has relax=True, so its integer decisions may be fractions, and it may "
+            "beat perfect foresight, which is not relaxed; give relax=True to the backtest too, "
+            "or leave it out of the policy"
+        )
+
+
+def _warn_of_foreseen_root(policy: Planner, root: Floats) -> None:
+    """A test path's root tells the plan nothing new only if it is the plan's own."""
+    if isinstance(policy, FixedTree) and np.array_equal(policy.tree.values[0], root):
+        return
+    if isinstance(policy, TrainedPolicy) and np.array_equal(policy.lattice.values[0][0], root):
+        return
+    warn(
+        "the root in front of the one test path holds that path's own first values, which the "
+        "first decision thus knows in advance; give with_root() the values of the plan's root"
+    )
 
 
 def paths_for(fan: Fan, components: Sequence[str], lengths: Sequence[int]) -> Floats:

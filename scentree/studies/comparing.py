@@ -17,6 +17,7 @@ from ..core.estimate import Estimate
 from ..modelling.risk import MeanAndTail
 from ..modelling.risk_objective import objective_value
 from ..problem import Problem
+from ..scenarios.calendar import known_calendar
 from ..scenarios.fan import Fan
 from ..scenarios.tree import IndexedTree
 from .backtest_result import Backtest
@@ -160,7 +161,10 @@ def refuse_seen_years(plans: Mapping[str, Any], fan: Fan) -> None:
     dated = [re.match(r"(\d{4})(-\d\d|$)", name) for name in fan.names]
     years = {int(date[1]) for date in dated if date} if all(dated) else set()
     for name, plan in plans.items():
-        if seen := years & set(getattr(getattr(plan, "model", plan), "fitted_years", ())):
+        calendar = known_calendar(plan)
+        fitted = getattr(getattr(plan, "model", plan), "fitted_years", ())
+        seen = years & {*fitted, *(calendar.fitted_years if calendar else ())}
+        if seen:
             raise InputError(
                 f"the model of {name!r} was fitted on {listed(sorted(seen), 3)}, in which test "
                 "paths start, so its figures would flatter it; fit it on other years with years="

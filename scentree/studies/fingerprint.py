@@ -85,7 +85,8 @@ def _parts(thing: Any) -> Iterable[Any]:
     except Exception:
         return []
     if hasattr(type(thing), "_identity"):  # It leaves out what was added since rows were saved.
-        reduced = *reduced[:2], thing._identity(), *reduced[3:]
+        state = thing._identity()
+        reduced = reduced[:2] if state is None else (*reduced[:2], state, *reduced[3:])
     return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
 

@@ -9,7 +9,6 @@ from ..core.arrays import Floats, Ints
 from ..core.checks import whole_number
 from ..core.memory import require_memory
 from ..core.progress import progress
-from ..paths.seasons import start_of
 from ..scenarios.fan import Fan, checked_fan, rooted
 from ..scenarios.lattice import Lattice
 from ..scenarios.metric import Metric, checked_metric, scaled
@@ -51,9 +50,10 @@ def build_lattice(fan: Fan, *, states: int, metric: Metric | None = None) -> Lat
             transitions.append(moves / moves.sum(axis=1, keepdims=True))
             before = cluster
             task.advance()
-    lattice = Lattice(values, transitions[1:], components=fan.components, metric=metric)
+    lattice = Lattice(
+        values, transitions[1:], components=fan.components, metric=metric, calendar=fan.calendar
+    )
     lattice.distance, lattice.simulated = float(cost ** (1 / metric.order)), fan.simulated
-    lattice.start = start_of(fan)
     return lattice
 
 

@@ -35,12 +35,13 @@ def reduce_tree(
     nodes, places = np.unique(paths, return_inverse=True)
     probabilities = np.bincount(places.ravel(), np.repeat(reduction.fan.probabilities, fan.periods))
     subtree = IndexedTree(
-        range(len(nodes)),
-        np.append(-1, np.searchsorted(nodes, whole.parents[nodes[1:]])),
-        np.append(1.0, np.minimum(probabilities[1:], 1.0)),
-        whole.values[nodes],
-        whole.components,
-        whole.simulated,
+        labels=range(len(nodes)),
+        parents=np.append(-1, np.searchsorted(nodes, whole.parents[nodes[1:]])),
+        probabilities=np.append(1.0, np.minimum(probabilities[1:], 1.0)),
+        values=whole.values[nodes],
+        components=whole.components,
+        simulated=whole.simulated,
+        calendar=whole.calendar,
     ).to_graph()
     for node, original in enumerate(nodes):
         subtree.nodes[node]["original"] = whole.labels[original]

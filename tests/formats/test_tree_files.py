@@ -54,7 +54,11 @@ def test_the_graphs_attributes_come_back_through_strict_json(path):
     tree.graph.update(attributes, leaf_of=np.array([2, 3]), relative_distance=np.float32(0.5))
     write_tree(tree, path)
     json.loads(path.read_text(), parse_constant=pytest.fail)
-    assert read_tree(path).graph == attributes | {"leaf_of": [2, 3], "relative_distance": 0.5}
+    assert read_tree(path).graph == attributes | {
+        "calendar": None,
+        "leaf_of": [2, 3],
+        "relative_distance": 0.5,
+    }
     assert read_fan(path).simulated
 
 
@@ -80,7 +84,7 @@ def test_each_reader_takes_the_others_file(path, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2, newer.*upgrade"),
+        ('"version": 1', '"version": 3', "version 3, newer.*upgrade"),
         ('"version": 1', '"version": "x"', "version is 'x'"),
         ('"directed": true', '"directed": false', "must be true"),
         ('"nodes"', '"Nodes"', "did you mean 'Nodes'"),

@@ -153,7 +153,8 @@ def test_the_charts_add_up_whatever_the_names(name, saved):
         DEMO, start="march", reservoir=[replace(first, name=name, inflow="upper"), *others]
     )
     assert read_system(saved(system.to_toml(), "system.toml")) == system
-    fan, problem = Reservoirs(DEMO).path_model.simulate(1, 14), Reservoirs(system)
+    year = Reservoirs(DEMO).path_model.simulate(1, 16)
+    fan, problem = st.Fan(year.values[:, 2:], components=year.components), Reservoirs(system)
     solution = problem.solve(fan)
     storage, supply = problem.charts(index_tree(fan), solution.decisions)
     assert list(storage.lines) == [name, "lower", "lake"]
