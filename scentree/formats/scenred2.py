@@ -16,7 +16,7 @@ from ..tables.text import PathLike
 from .fans.draft import Draft, default_components
 from .file_formats import naming
 from .json_values import encoded
-from .scenred2_records import Records, parse_records
+from .scenred2_records import Scenred2Records, parse_records
 
 _DECIMALS = 4
 """The program rounds its output to so many."""
@@ -61,12 +61,12 @@ def parse_scenred2_tree(text: str, source: str) -> Graph:
         return index_tree(tree.to_graph()).to_graph()
 
 
-def _names(records: Records, kind: str, count: int) -> list[str] | None:
+def _names(records: Scenred2Records, kind: str, count: int) -> list[str] | None:
     labels = records.labels(kind, count)
     return None if labels is None else [str(label) for label in labels]
 
 
-def _probabilities(records: Records, field: int) -> Floats:
+def _probabilities(records: Scenred2Records, field: int) -> Floats:
     probabilities = records.numbers[:, field]
     record = first_true((probabilities < 0) | (probabilities > 1 + MOST_OFF))
     if record is not None:
@@ -77,7 +77,7 @@ def _probabilities(records: Records, field: int) -> Floats:
     return probabilities
 
 
-def _parents(records: Records) -> Ints:
+def _parents(records: Scenred2Records) -> Ints:
     given = records.numbers[:, 0]
     latest = np.maximum(np.arange(len(given)), 1)
     node = first_true((given < 1) | (given > latest) | (given % 1 != 0))
@@ -113,7 +113,7 @@ def _unrounded(probabilities: Floats, parents: Ints, source: str) -> Floats:
     return np.array(mended)
 
 
-def _check_sums(records: Records, probabilities: Floats, parents: Ints) -> None:
+def _check_sums(records: Scenred2Records, probabilities: Floats, parents: Ints) -> None:
     off, _ = _sums(probabilities, parents)
     node = first_true(np.abs(off) > MOST_OFF * probabilities)
     if node is not None:

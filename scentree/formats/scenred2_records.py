@@ -20,7 +20,7 @@ _TOKEN = re.compile(r"\S+")
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class Scenred2Records:
     """A checked file.
 
     Attributes:
@@ -67,7 +67,7 @@ def without_comments(text: str) -> str:
     return _COMMENT.sub("", text)
 
 
-def parse_records(text: str, source: str) -> Records:
+def parse_records(text: str, source: str) -> Scenred2Records:
     """Return the file's parts. No memory is set aside for a size that it merely claims."""
     bare = without_comments(text)
     data = _DATA.search(bare)
@@ -97,7 +97,7 @@ def parse_records(text: str, source: str) -> Records:
         warn(f"{source} has no line END; check that its last number is whole")
     elif after := _TOKEN.search(bare, end.end()):
         warn(f"{_place(source, bare, after)}: what follows END was passed over")
-    records = Records(
+    records = Scenred2Records(
         source=source, text=text, width=width, numbers=numbers.reshape(shape), start=data.end()
     )
     cell = first_true_cell(np.isinf(records.numbers))

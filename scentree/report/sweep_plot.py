@@ -48,7 +48,8 @@ def plot_sweep(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             _draw_backtests(ax, _finite(rows[along]), rows, style, named)
     if "random" in table:
         _draw_random_samples(ax, table, along)
-    if "foresight" in table and np.isfinite(foresight := table["foresight"].iloc[0]):
+    foresight = table["foresight"].iloc[0] if "foresight" in table else np.nan
+    if np.isfinite(foresight):
         ax.axhline(foresight, color=FAINT, linestyle=":", label="test paths with foresight")
     tidy(ax, _AXES[along], "objective")
     if not any(
@@ -92,7 +93,8 @@ def _finite(column: pd.Series) -> Floats:
 
 
 def _draw_optima(ax: Axes, x: Floats, rows: pd.DataFrame, style: Any, kind: str) -> None:
-    objective, bound = _finite(rows["objective"]), _finite(rows["bound"])
+    objective = _finite(rows["objective"])
+    bound = _finite(rows["bound"])
     label = "best solution" + (kind or " on the tree")
     ax.fill_between(x, objective, bound, color=MAIN, alpha=0.15, linewidth=0)
     ax.plot(x, objective, color=MAIN, label=label, zorder=3, **style)
@@ -102,7 +104,8 @@ def _draw_optima(ax: Axes, x: Floats, rows: pd.DataFrame, style: Any, kind: str)
 
 
 def _draw_backtests(ax: Axes, x: Floats, rows: pd.DataFrame, style: Any, kind: str) -> None:
-    mean, reach = _finite(rows["backtest"]), _finite(rows["backtest_high"] - rows["backtest"])
+    mean = _finite(rows["backtest"])
+    reach = _finite(rows["backtest_high"] - rows["backtest"])
     label = f"backtest with 95 % interval{kind}"
     ax.errorbar(x, mean, reach, color=THIRD, capsize=3, elinewidth=0.8, label=label, **style)
     # Most of the wide interval is the paths' own variation, which all the trees share.

@@ -66,9 +66,13 @@ def compare_plans(
         )
     refuse_seen_years(plans, checked_fan(fan))
     folder = None if out is None else make_folder(out)
-    results, seconds, began = {}, {}, clock()
+    results = {}
+    seconds = {}
+    began = clock()
     for name, result in zip(plans, backtests(queue, plans, fan), strict=True):
-        results[name], seconds[name], began = result, clock() - began, clock()
+        results[name] = result
+        seconds[name] = clock() - began
+        began = clock()
         if trouble := first_trouble(result):
             warn(f"with {name!r}, {trouble}")
     table = comparison(problem, results, seconds)

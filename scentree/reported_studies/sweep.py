@@ -114,7 +114,14 @@ def sweep(
     building |= {"branch_at": branch_at, "metric": metric, "memory": memory}
     targets = checked_targets(tolerances, keep, checked_fan(fan), building, reduction)
     samples = whole_number("samples", samples, 0)
-    study = Sweep(fan, building, reduction, test, whole_number("step", step, 1), repeats)
+    study = Sweep(
+        fan=fan,
+        building=building,
+        reduction=reduction,
+        test=test,
+        step=whole_number("step", step, 1),
+        repeats=repeats,
+    )
     if resume and out is None:
         raise InputError("resume=True needs out=, the folder of the sweep to go on with")
     common_start({"the problem": problem, "the fan": fan, "the test paths": test})

@@ -18,7 +18,10 @@ from .solution import Answer
 
 # What each kind of number weighs in the fit, beside a continuous variable's coefficient. A limit
 # that rules out 0 tells a size; any other, like a big M, is only a ceiling and may be far off.
-_NEED, _CEILING, _COST, _FIXED = 0.4, 0.15, 0.3, 0.02
+_NEED = 0.4
+_CEILING = 0.15
+_COST = 0.3
+_FIXED = 0.02
 _ROUNDS = 5
 
 _LOOSE = 1e4
@@ -60,7 +63,9 @@ class Units:
 
     def scaled(self, form: MatrixForm) -> MatrixForm:
         """Return `form` in these units, under the same names."""
-        columns, rows, hessian = self.columns, self.rows, form.hessian
+        columns = self.columns
+        rows = self.rows
+        hessian = form.hessian
         if self.objective == 1 and (columns == 1).all() and (rows == 1).all():
             return form
         return replace(
@@ -89,7 +94,8 @@ class Units:
 
 def units_for(form: MatrixForm, columns: Floats, sparing: bool = False) -> Units:
     """Return units for these sizes of the columns. If `sparing`, moderate ones are left at 1."""
-    columns, matrix = unit_near(columns, sparing), form.matrix
+    columns = unit_near(columns, sparing)
+    matrix = form.matrix
     terms = np.abs(matrix.data) * columns[matrix.indices]
     rows = row_units(largest_terms(matrix, terms, form.integer), sparing)
     costs = np.abs(form.cost) * columns
@@ -124,8 +130,11 @@ def column_sizes(form: MatrixForm, ceilings: bool = False) -> Floats:
     With `ceilings`, the variables are taken to go as far as their limits let them.
     """
     height, width = form.matrix.shape
-    columns, rows, objective = np.arange(width), width + np.arange(height), width + height
-    one, ceiling = objective + 1, 1.0 if ceilings else _CEILING
+    columns = np.arange(width)
+    rows = width + np.arange(height)
+    objective = width + height
+    one = objective + 1
+    ceiling = 1.0 if ceilings else _CEILING
     of_column = np.where(form.integer, one, columns)
     votes: list[Any] = []
 
@@ -138,7 +147,7 @@ def column_sizes(form: MatrixForm, ceilings: bool = False) -> Floats:
     weights = np.where(form.integer[entries], _CEILING, 1.0)
     vote(rows[entry_rows(form.matrix)], of_column[entries], form.matrix.data, weights)
     for sign, side, bound in ((1, form.row_lower, form.lower), (-1, form.row_upper, form.upper)):
-        twice = 1 + (form.row_lower == form.row_upper)
+        twice = np.where(form.row_lower == form.row_upper, 2, 1)
         vote(rows, one, side, np.where(sign * side > 0, _NEED, ceiling) / twice)
         weights = np.where(sign * bound > 0, _NEED, ceiling)
         vote(of_column, one, bound, np.where(form.fixed, _FIXED, weights))
@@ -191,7 +200,8 @@ def without_loose_ceilings(form: MatrixForm, sizes: Floats) -> MatrixForm:
 def with_mild_squares(form: MatrixForm, sizes: Floats) -> Floats:
     """Return `sizes`, lessened wherever a variable's square would outweigh the linear costs."""
     assert form.hessian is not None
-    costs, squares = (np.abs(form.cost) * sizes)[form.cost != 0], np.abs(form.hessian.diagonal())
+    costs = (np.abs(form.cost) * sizes)[form.cost != 0]
+    squares = np.abs(form.hessian.diagonal())
     steep = (squares > 0) & ~form.integer & bool(len(costs))
     mild = sizes.copy()
     mild[steep] = np.sqrt(np.median(costs) / squares[steep]) if steep.any() else 0
@@ -200,11 +210,14 @@ def with_mild_squares(form: MatrixForm, sizes: Floats) -> Floats:
 
 def _fitted(votes: Floats, count: int) -> Floats:
     """Return the units' logarithms by reweighted least squares. Unit number `count` is 1."""
-    targets, weights = np.log2(votes[2]), votes[3]
+    targets = np.log2(votes[2])
+    weights = votes[3]
     starts = np.arange(0, 2 * len(targets) + 1, 2)
     entries = np.tile([1.0, -1.0], len(targets)), votes[:2].T.ravel().astype(np.int64), starts
     differences = sparse.csr_array(entries, (len(targets), count + 1))[:, :count]
-    sums, found, errors = differences.T.tocsr(), np.zeros(count), np.ones(len(targets))
+    sums = differences.T.tocsr()
+    found = np.zeros(count)
+    errors = np.ones(len(targets))
     for _ in range(_ROUNDS):
         trust = weights / np.maximum(errors, 1)
         normal = sums @ _times(differences, trust, np.ones(count))

@@ -90,7 +90,8 @@ def value_of_information(
     >>> round(value.evpi, 2), round(value.vss, 2)
     (7015.56, 1150.0)
     """
-    problem, indexed = checked_problem(problem), index_tree(tree)
+    problem = checked_problem(problem)
+    indexed = index_tree(tree)
     step_settings(options, "value_of_information")
     leaves = indexed.leaves[indexed.probabilities[indexed.leaves] > 0]
     shares = np.array_split(leaves, min(len(leaves), _MOST_JOBS))
@@ -162,7 +163,8 @@ def _mean_path(tree: IndexedTree) -> IndexedTree:
             known = ~np.isnan(values)
             if known.any():
                 # Measured from one of them, equal values have that mean to the last bit.
-                first, weights = values[known][0], tree.probabilities[nodes][known]
+                first = values[known][0]
+                weights = tree.probabilities[nodes][known]
                 means[period, column] = first + np.average(values[known] - first, weights=weights)
     return chain(
         [tree.labels[0], *(("mean", t) for t in range(1, periods))], means, tree.components

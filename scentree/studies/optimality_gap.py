@@ -83,9 +83,12 @@ def estimate_gap(
             "give it problem.with_risk(None)"
         )
     widths = _checked_branching(branching, whole_number("periods", periods, 1))
-    batches, paths = whole_number("batches", batches, 2), whole_number("paths", paths, 1)
-    queue, bounds = SolveQueue(snapshot(problem), options, executor), np.empty(batches)
-    generator, fans = np.random.default_rng([whole_number("seed", seed, 0), 2]), []
+    batches = whole_number("batches", batches, 2)
+    paths = whole_number("paths", paths, 1)
+    queue = SolveQueue(snapshot(problem), options, executor)
+    bounds = np.empty(batches)
+    generator = np.random.default_rng([whole_number("seed", seed, 0), 2])
+    fans = []
 
     def keep(batch: int, outcome: Any) -> None:
         if isinstance(outcome, SolveError):
@@ -102,10 +105,8 @@ def estimate_gap(
     result = next(backtests(queue, {"": policy}, Fan(np.vstack(fans), components=tree.components)))
     if math.isnan(result.mean):
         raise SolveError(first_trouble(result))
-    values, equal = (
-        result.objectives.reshape(batches, -1).mean(axis=1),
-        np.full(batches, 1 / batches),
-    )
+    values = result.objectives.reshape(batches, -1).mean(axis=1)
+    equal = np.full(batches, 1 / batches)
     excess = Estimate((values - bounds) * (1 if problem.sense == "min" else -1), equal)
     gap = max(excess.interval[1], 0.0) if math.isfinite(excess.mean) else math.inf
     return OptimalityGap(Estimate(bounds, equal), Estimate(values, equal), gap)
@@ -132,10 +133,14 @@ def _sampled_tree(model: Any, widths: list[int], generator: np.random.Generator)
         return simulated(model, count, stop, int(generator.integers(2**32)), after)
 
     root = draw(1, len(widths) + 1, None)
-    level, values, parents, chances = [(0, root.values[0, :1])], [root.values[0, 0]], [-1], [1.0]
+    level = [(0, root.values[0, :1])]
+    values = [root.values[0, 0]]
+    parents = [-1]
+    chances = [1.0]
     forks = [t for t, width in enumerate(widths, 1) if width > 1 or t == 1]
     for start, stop in zip(forks, [*forks[1:], len(widths) + 1], strict=False):
-        earlier, level = level, []
+        earlier = level
+        level = []
         for parent, history in earlier:
             # A chain between two forks is one draw.
             for path in draw(widths[start - 1], len(widths) + 1, history).values[:, :stop]:

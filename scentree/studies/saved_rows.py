@@ -38,7 +38,8 @@ class SavedRows:
     """The rows in `folder`. They belong to one study: its `inputs`, each under its description."""
 
     def __init__(self, folder: Path, inputs: Mapping[str, object], test: Fan | None) -> None:
-        self._folder, self._test = folder, test
+        self._folder = folder
+        self._test = test
         self._inputs = {name: fingerprint(thing) for name, thing in inputs.items()}
         self._stale = [file for kind in _KINDS for file in folder.glob(f"{kind}-*.npz")]
 
@@ -78,7 +79,8 @@ class SavedRows:
             head["tables"] = {name: _labels(table) for name, table in tables.items()}
             arrays |= {name: table.to_numpy(dtype=float) for name, table in tables.items()}
         if result := case.backtest:
-            paths, columns = result.paths.to_dict("list"), list(result.decisions)
+            paths = result.paths.to_dict("list")
+            columns = list(result.decisions)
             head["backtest"] = {"paths": paths, "columns": columns, "sense": result.sense}
             arrays["backtest"] = result.decisions.to_numpy(dtype=float)
         with atomic_path(self._folder / _file_name(case.target)) as temporary:
@@ -103,9 +105,11 @@ def read_row(file: Path, test: Fan | None) -> tuple[Case, dict[str, str]]:
     if saved and test is not None and len(saved["paths"]["status"]) == len(test):
         paths = pd.DataFrame(saved["paths"], pd.Index(test.names, name="scenario"))
         decisions = pd.DataFrame(arrays["backtest"], decided_periods(paths), saved["columns"])
-        result = Backtest(paths, decisions, test, saved["sense"])
+        result = Backtest(paths=paths, decisions=decisions, fan=test, sense=saved["sense"])
     tree = parse_tree(arrays["tree"].tobytes().decode(), str(file))[0]
-    return Case(Target(*head["size"]), head["row"], tree, solution, result), head["inputs"]
+    return Case(
+        target=Target(*head["size"]), row=head["row"], tree=tree, solution=solution, backtest=result
+    ), head["inputs"]
 
 
 def _file_name(target: Target) -> str:

@@ -228,7 +228,8 @@ def spread_columns(solutions: Sequence[Solution | SolveError]) -> Row:
 
 def advised(case: Case, problem: Problem, fan: Fan, baseline: Backtest | None, step: int) -> Case:
     """Return a case with the columns that follow from it, which a saved row may lack."""
-    tree, result = index_tree(case.tree), case.backtest
+    tree = index_tree(case.tree)
+    result = case.backtest
     row = case.row | {
         "bias": max(bias_of(tree, rooted(fan)).values(), key=abs),
         "root_children": int((tree.parents == 0).sum()),
@@ -277,7 +278,8 @@ def recommended(problem: Problem, cases: Mapping[Target, Case]) -> Target | None
 
 def with_backtest(row: Row, result: Backtest) -> Row:
     """Return `row` with the columns of its backtest."""
-    regret, statuses = result.regret, result.paths["status"]
+    regret = result.regret
+    statuses = result.paths["status"]
     return row | {
         "simulated": row["simulated"] or result.fan.simulated,
         "message": row["message"] or first_trouble(result),

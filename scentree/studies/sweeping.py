@@ -128,7 +128,8 @@ class Sweep:
                 )
 
     def _trees(self, targets: Sequence[Target], finest: set[Target]) -> dict[Target, Graph]:
-        trees, flaws = {}, {}
+        trees = {}
+        flaws = {}
         with progress("building trees", len(targets)) as task:
             for target in targets:
                 task.note = str(target)
@@ -167,4 +168,10 @@ def _case(target: Target, tree: Graph, solves: dict[int, Any], result: Backtest 
     row = solve_columns(target, tree, outcome, seconds)
     row |= spread_columns(repeated) if repeated else {}
     solution = None if isinstance(outcome, SolveError) else outcome
-    return Case(target, with_backtest(row, result) if result else row, tree, solution, result)
+    return Case(
+        target=target,
+        row=with_backtest(row, result) if result else row,
+        tree=tree,
+        solution=solution,
+        backtest=result,
+    )

@@ -19,7 +19,8 @@ class BackwardConstruction:
     """From the last stage to the first, bundle the living scenarios by their history so far."""
 
     def __init__(self, stages: Stages) -> None:
-        self._stages, paths = stages, stages.paths
+        self._stages = stages
+        paths = stages.paths
         self._costs = paths.matrix()
         self._work = np.empty_like(self._costs)
         self._untrusted = _UNTRUSTED * float(self._costs.max())
@@ -27,21 +28,25 @@ class BackwardConstruction:
 
     def group(self, budgets: Floats) -> Ints:
         """Return representatives such that each stage's deletions cost at most its budget."""
-        stops, representatives = self._stages.stops, self._stages.own_representatives()
+        stops = self._stages.stops
+        representatives = self._stages.own_representatives()
         scenarios = place = living = np.arange(len(self._costs))
-        probabilities, source = self._stages.probabilities, self._costs
+        probabilities = self._stages.probabilities
+        source = self._costs
         for stage in range(len(stops) - 1, 0, -1):
             if len(scenarios) > 1:
                 dropped = slice(stops[stage], stops[min(stage + 1, len(stops) - 1)])
                 neighbours, gaps = self._step_back(source, scenarios, living, dropped)
-                source, everyone = self._work, np.arange(len(scenarios))
+                source = self._work
+                everyone = np.arange(len(scenarios))
                 budget = budgets[stage] * (1 + TIE)
                 living = delete(
                     source, scenarios, probabilities, everyone, neighbours, gaps, 1, budget
                 )[2]
                 heirs = np.searchsorted(living, neighbours[:, 0])
                 probabilities = np.bincount(heirs, probabilities).astype(np.float64)
-                scenarios, place = scenarios[living], heirs[place]
+                scenarios = scenarios[living]
+                place = heirs[place]
             representatives[stage] = scenarios[place]
         return representatives
 
@@ -82,13 +87,16 @@ def _shorten(
     work = np.empty(len(columns))
     for i in range(start, stop):
         own = scenarios[i]
-        before, row = source[own], target[own, : len(columns)]
+        before = source[own]
+        row = target[own, : len(columns)]
         for j in range(len(columns)):
             row[j] = before[np.uint64(columns[j])]
         for period in range(len(later)):
             add_period(points[own, periods + period], later[period], form, -1.0, work, row)
         row[i] = np.inf
-        best, least, bar = -1, np.inf, np.inf
+        best = -1
+        least = np.inf
+        bar = np.inf
         for block in range(0, len(row), _BLOCK):
             if not _any_below(row[block : block + _BLOCK], max(bar, untrusted)):
                 continue
@@ -96,8 +104,13 @@ def _shorten(
                 if row[j] < untrusted:
                     row[j] = path_cost(points[own, :periods], points[scenarios[j], :periods], form)
                 if row[j] < bar:
-                    best, least, bar = j, row[j], row[j] * (1 - TIE)
-        neighbours[i, 0], neighbours[i, 1], gaps[i, 0], gaps[i, 1] = i, best, 0.0, least
+                    best = j
+                    least = row[j]
+                    bar = row[j] * (1 - TIE)
+        neighbours[i, 0] = i
+        neighbours[i, 1] = best
+        gaps[i, 0] = 0.0
+        gaps[i, 1] = least
 
 
 @kernel

@@ -11,7 +11,8 @@ from ..scenarios.fan import Fan
 from ..scenarios.tree import IndexedTree
 from .request import Request
 
-_MOST_BIAS, _MOST_ERROR = 0.025, 0.05
+_MOST_BIAS = 0.025
+_MOST_ERROR = 0.05
 """Shares of a component's size: for its errors summed with their signs, and without."""
 
 _LATE = 0.25
@@ -42,7 +43,8 @@ def bias_of(tree: IndexedTree, fan: Fan) -> dict[str, float]:
 
 def wrong_mean(tree: IndexedTree, fan: Fan) -> str:
     """Say how a tree's mean is clearly off, if it is."""
-    bias, sizes = bias_of(tree, fan), fan.probabilities @ np.abs(fan.values).sum(axis=1)
+    bias = bias_of(tree, fan)
+    sizes = fan.probabilities @ np.abs(fan.values).sum(axis=1)
     name = max(bias, key=lambda name: abs(bias[name]))
     if abs(bias[name]) > _MOST_BIAS:
         side = "high" if bias[name] > 0 else "low"
@@ -58,7 +60,8 @@ def flaws_of(tree: IndexedTree, fan: Fan, request: Request) -> Flaws:
     """Return a tree's flaws. A single path, or a late branching, that was asked for is none."""
     differ = np.flatnonzero(np.ptp(fan.values[fan.probabilities > 0], axis=0).any(axis=1))
     allowed = [t for t in request.branch_at if len(differ) and t >= differ[0]]
-    first, late = (tree.forks() or [fan.periods])[0], ""
+    first = (tree.forks() or [fan.periods])[0]
+    late = ""
     asked = request.tolerance == 1 or request.nodes == fan.periods or request.branching is not None
     if allowed and not asked and first - allowed[0] > max(_LATE * fan.periods, 2):
         when = f"first branches in period {first}" if first < fan.periods else "never branches"
@@ -71,7 +74,9 @@ def warn_of_flaws(trees: Mapping[str, Flaws], method: str) -> None:
     flawed = {name: flaws for name, flaws in trees.items() if any(flaws)}
     if not flawed:
         return
-    remedies = ["values='mean' keeps the mean"] * any(x.mean for x in flawed.values())
+    remedies = []
+    if any(x.mean for x in flawed.values()):
+        remedies.append("values='mean' keeps the mean")
     if any(x.branching for x in flawed.values()):
         better = max(x.better_method for x in flawed.values())
         remedies.append(f"a finer tree{better and f', or {method}={better!r},'} branches sooner")

@@ -24,7 +24,8 @@ _BYTES_A_VALUE = 160
 _REACH = 40.0
 """How far a level may lie, as a logarithm, from those at which any budget matters."""
 
-_SPARE_TRIALS, _SMALL = 16, 100_000
+_SPARE_TRIALS = 16
+_SMALL = 100_000
 """A fan with no more values and pairs of paths than this can afford further trials."""
 
 
@@ -120,7 +121,8 @@ def bundled(
         indexed, leaves = merged(grouping.representatives)
     leaf_of = np.empty(len(fan), dtype=np.int64)
     leaf_of[possible] = leaves
-    if len(impossible := np.flatnonzero(fan.probabilities == 0)):
+    impossible = np.flatnonzero(fan.probabilities == 0)
+    if len(impossible):
         on_tree = PathCosts(stages.served(stages.paths.points, grouping.representatives), metric)
         leaf_of[impossible] = leaves[paths.subset(impossible).nearest(on_tree)[0]]
     return indexed, {
@@ -199,7 +201,8 @@ def _scheduled(stages: Stages, request: Request, goal: Goal, best_single: float)
     from .backward import BackwardConstruction
     from .forward import ForwardConstruction
 
-    backward, schedule = request.method == "backward", request.schedule
+    backward = request.method == "backward"
+    schedule = request.schedule
     construction = (BackwardConstruction if backward else ForwardConstruction)(stages)
     shares = schedule.by_stage(stages.starts)
 
@@ -208,13 +211,15 @@ def _scheduled(stages: Stages, request: Request, goal: Goal, best_single: float)
             budgets = np.exp((level + shares) * stages.paths.order)
         return stages.measured(construction.group(budgets))
 
-    unit, finite = math.log(best_single), [*shares[1:][np.isfinite(shares[1:])]] or [0.0]
+    unit = math.log(best_single)
+    finite = [*shares[1:][np.isfinite(shares[1:])]] or [0.0]
     lowest, highest = unit - max(finite) - _REACH, unit - min(finite) + _REACH
     guess = unit - np.logaddexp.reduce(finite) + (2 if backward else -0.3)
     if request.tolerance is not None and not schedule.calibrated:
         guess = highest = math.log(request.tolerance) + unit
         # Means, and periods that cannot branch, add errors that no budget has counted.
-        if goal.is_met(as_scheduled := at(guess)):
+        as_scheduled = at(guess)
+        if goal.is_met(as_scheduled):
             return as_scheduled
     trials = _SPARE_TRIALS if stages.rows.size <= _SMALL >= len(stages.paths) ** 2 else 0
     return calibrate(at, goal, guess, (min(lowest, highest), highest), trials)

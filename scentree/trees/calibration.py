@@ -35,7 +35,8 @@ class Goal:
 
     def rank(self, grouping: Measured) -> tuple[float, ...]:
         """Return a key by which the best grouping sorts first, and then the nearest miss."""
-        size, distance = grouping.nodes, grouping.distance
+        size = grouping.nodes
+        distance = grouping.distance
         met = self.is_met(grouping)
         by_size = met == (self.nodes is None)
         return (not met, size, distance) if by_size else (not met, distance, size)
@@ -94,10 +95,13 @@ def _bracket(
     wants_finer: Callable[[float], bool], level: float, limits: tuple[float, float]
 ) -> tuple[float, float]:
     """Walk from `level` in growing steps, until the answer changes or a limit is reached."""
-    downwards, step = wants_finer(level), 0.7
-    while level != limits[not downwards]:
+    downwards = wants_finer(level)
+    step = 0.7
+    end = limits[0] if downwards else limits[1]
+    while level != end:
         further = max(level - step, limits[0]) if downwards else min(level + step, limits[1])
         if wants_finer(further) != downwards:
             return min(level, further), max(level, further)
-        level, step = further, 2 * step
+        level = further
+        step = 2 * step
     return level, level

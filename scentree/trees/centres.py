@@ -16,7 +16,9 @@ def errors_on(
     `paths` holds the flat rows, their probabilities, the stages' edges and the form.
     """
     rows, probabilities, edges, form = paths
-    norm, width, sums = form[0], int(form[2]), np.zeros(len(path))
+    norm = form[0]
+    width = int(form[2])
+    sums = np.zeros(len(path))
     power = form[1] / 2 if norm == 2 else form[1]
     for i in members:
         share = probabilities[i]
@@ -49,9 +51,15 @@ def best_member(
     Trying the member nearest the middle of those left settles few components in about log2(members)
     tries. If `tries` do not settle it, the best so far is returned. `work` has 4 long rows.
     """
-    size, slope, alive, near, apart = len(points), work[0], work[1], work[2], work[3]
+    size = len(points)
+    slope = work[0]
+    alive = work[1]
+    near = work[2]
+    apart = work[3]
     count = points.shape[1]
-    best, least, left = 0, np.inf, float(count)
+    best = 0
+    least = np.inf
+    left = float(count)
     for k in range(count):
         alive[k] = 1.0
     for _ in range(tries):
@@ -69,16 +77,20 @@ def best_member(
                 tried = k
         cost = _cost_and_slope(points, shares, count, tried, form, slope, apart, near)
         if cost < least * (1 - TIE) or (cost <= least * (1 + TIE) and tried < best):
-            best, least = tried, cost
+            best = tried
+            least = cost
         rise = near
         for k in range(count):
-            rise[k], apart[k] = 0.0, 0.0
+            rise[k] = 0.0
+            apart[k] = 0.0
         for d in range(size):
-            here, along = points[d, tried], slope[d]
+            here = points[d, tried]
+            along = slope[d]
             for k in range(count):
                 rise[k] += along * (points[d, k] - here)
                 apart[k] += abs(points[d, k] - here)
-        left, bar = 0.0, least * (1 + 10 * TIE) - cost
+        left = 0.0
+        bar = least * (1 + 10 * TIE) - cost
         for k in range(count):
             alive[k] = 0.0 if (rise[k] > bar) | (apart[k] == 0) else alive[k]
             left += alive[k]
@@ -99,10 +111,14 @@ def _cost_and_slope(
     factors: Floats,
 ) -> float:
     """Return the expected cost to column `tried`, and put a subgradient there into `slope`."""
-    norm, order, width, total = form[0], form[1], int(form[2]), 0.0
+    norm = form[0]
+    order = form[1]
+    width = int(form[2])
+    total = 0.0
     if norm == order == 1:
         for d in range(len(points)):
-            here, along = points[d, tried], 0.0
+            here = points[d, tried]
+            along = 0.0
             for k in range(count):
                 step = here - points[d, k]
                 total += shares[k] * abs(step)
@@ -122,7 +138,8 @@ def _cost_and_slope(
             size = np.sqrt(sizes[k]) if norm == 2 else sizes[k]
             rate = 1.0 if order == 1 else size if order == 2 else size ** (order - 1)
             total += shares[k] * rate * size
-            sizes[k], factors[k] = size, shares[k] * order * rate if size > 0 else 0.0
+            sizes[k] = size
+            factors[k] = shares[k] * order * rate if size > 0 else 0.0
         for d in range(first, first + width):
             slope[d] = 0.0
             for k in range(count):

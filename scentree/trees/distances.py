@@ -98,7 +98,8 @@ def nested_distance(
 def _levels(tree: IndexedTree, points: Floats) -> list[_Level]:
     paths = tree.paths()
     order = np.lexsort(paths.T[::-1])
-    levels, parents = [], np.full(len(paths), -1)
+    levels = []
+    parents = np.full(len(paths), -1)
     for period, nodes in enumerate(paths[order].T):
         firsts = np.flatnonzero(np.diff(nodes, prepend=-1))
         bounds = np.flatnonzero(np.diff(parents[firsts], prepend=-2, append=-2))
@@ -122,7 +123,8 @@ def _between_parents(costs: Floats, left: _Level, right: _Level) -> Floats:
     )
     for i in rows:
         for j in columns[np.isnan(values[i, columns])]:
-            ours, theirs = slice(*left.bounds[i : i + 2]), slice(*right.bounds[j : j + 2])
+            ours = slice(*left.bounds[i : i + 2])
+            theirs = slice(*right.bounds[j : j + 2])
             values[i, j] = transport_cost(
                 costs[ours, theirs], left.weights[ours], right.weights[theirs]
             )
@@ -162,29 +164,40 @@ def fill_transports(
 def _transport(costs: Floats, supply: Floats, demand: Floats) -> float:
     """Ship along shortest paths, which may undo earlier shipments, until nothing is left."""
     sources, sinks = costs.shape
-    flow, slack = np.zeros((sources, sinks)), 1e-13 * costs.max()
-    to_source, to_sink = np.empty(sources), np.empty(sinks)
-    via_sink, via_source = np.empty(sources, dtype=np.int64), np.empty(sinks, dtype=np.int64)
+    flow = np.zeros((sources, sinks))
+    slack = 1e-13 * costs.max()
+    to_source = np.empty(sources)
+    to_sink = np.empty(sinks)
+    via_sink = np.empty(sources, dtype=np.int64)
+    via_source = np.empty(sinks, dtype=np.int64)
     while supply.max() > NO_FLOW and demand.max() > NO_FLOW:
-        to_sink[:], shorter = np.inf, True
+        to_sink[:] = np.inf
+        shorter = True
         for i in range(sources):
-            to_source[i], via_sink[i] = 0.0 if supply[i] > NO_FLOW else np.inf, -1
+            to_source[i] = 0.0 if supply[i] > NO_FLOW else np.inf
+            via_sink[i] = -1
         while shorter:
             shorter = False
             for i in range(sources):
                 for j in range(sinks):
                     if to_source[i] + costs[i, j] < to_sink[j] - slack:
-                        to_sink[j], via_source[j], shorter = to_source[i] + costs[i, j], i, True
+                        to_sink[j] = to_source[i] + costs[i, j]
+                        via_source[j] = i
+                        shorter = True
                     back = to_sink[j] - costs[i, j]
                     if flow[i, j] > 0 and supply[i] <= NO_FLOW and back < to_source[i] - slack:
-                        to_source[i], via_sink[i], shorter = back, j, True
+                        to_source[i] = back
+                        via_sink[i] = j
+                        shorter = True
         end = -1
         for j in range(sinks):
             if demand[j] > NO_FLOW and (end < 0 or to_sink[j] < to_sink[end]):
                 end = j
-        amount, i = demand[end], via_source[end]
+        amount = demand[end]
+        i = via_source[end]
         while via_sink[i] >= 0:
-            amount, i = min(amount, flow[i, via_sink[i]]), via_source[via_sink[i]]
+            amount = min(amount, flow[i, via_sink[i]])
+            i = via_source[via_sink[i]]
         amount = min(amount, supply[i])
         supply[i] -= amount
         demand[end] -= amount

@@ -11,7 +11,8 @@ from ..scenarios.costs import TIE, add_period
 from .centres import best_member
 from .grouping import Stages
 
-_FEW_COORDINATES, _FEW_SCENARIOS = 4, 40
+_FEW_COORDINATES = 4
+_FEW_SCENARIOS = 40
 """With more coordinates or fewer scenarios, trying every member is the faster way to the best."""
 
 
@@ -24,7 +25,8 @@ class ForwardConstruction:
 
     def group(self, budgets: Floats, most_children: Ints | None = None) -> Ints:
         """Return representatives that keep each stage's error in its budget, if children allow."""
-        stages, representatives = self._stages, self._stages.own_representatives()
+        stages = self._stages
+        representatives = self._stages.own_representatives()
         count = len(stages.paths)
         for stage in range(1, len(representatives)):
             order = np.argsort(representatives[stage - 1], kind="stable")
@@ -51,25 +53,31 @@ def _split_nodes(
     points: Floats, shares: Floats, bounds: Ints, form: Floats, budget: float, most_children: int
 ) -> Ints:
     """Return the column that serves each column; those between two `bounds` share a parent."""
-    count, nodes = len(shares), len(bounds) - 1
-    chosen, nearest = np.empty(count, dtype=np.int64), np.empty(count)
-    work, errors = np.empty((4, max(count, len(points)))), np.empty(nodes)
+    count = len(shares)
+    nodes = len(bounds) - 1
+    chosen = np.empty(count, dtype=np.int64)
+    nearest = np.empty(count)
+    work = np.empty((4, max(count, len(points))))
+    errors = np.empty(nodes)
     own = [points[:, bounds[node] : bounds[node + 1]].copy() for node in range(nodes)]
     for node in range(nodes):
         span = slice(bounds[node], bounds[node + 1])
         best = _best_single(own[node], shares[span], form, work)
         _costs_from(own[node], best, form, work[0], nearest[span])
-        chosen[span], errors[node] = bounds[node] + best, (shares[span] * nearest[span]).sum()
+        chosen[span] = bounds[node] + best
+        errors[node] = (shares[span] * nearest[span]).sum()
 
     # A node's entry bounds what its next child gains: at first by its whole error, and then by
     # gains worked out earlier, since those only shrink. Only the top entry is made exact.
-    gains, children = np.full(count, np.inf), np.ones(nodes, dtype=np.int64)
+    gains = np.full(count, np.inf)
+    children = np.ones(nodes, dtype=np.int64)
     heap = [(-errors[node], node, -1) for node in range(nodes)]
     heapq.heapify(heap)
     total = errors.sum()
     while heap and total > budget:
         _, node, child = heapq.heappop(heap)
-        span, costs = slice(bounds[node], bounds[node + 1]), work[1, : own[node].shape[1]]
+        span = slice(bounds[node], bounds[node + 1])
+        costs = work[1, : own[node].shape[1]]
         if errors[node] == 0 or children[node] >= most_children:
             continue
         if child < 0:
@@ -78,12 +86,15 @@ def _split_nodes(
             continue
         _costs_from(own[node], child, form, work[0], costs)
         for k in range(len(costs)):
-            place, server = bounds[node] + k, bounds[node] + child
+            place = bounds[node] + k
+            server = bounds[node] + child
             tied = costs[k] <= nearest[place] * (1 + TIE) and server < chosen[place]
             if tied or costs[k] < nearest[place] * (1 - TIE):
-                chosen[place], nearest[place] = server, costs[k]
+                chosen[place] = server
+                nearest[place] = costs[k]
         errors[node] = (shares[span] * nearest[span]).sum()
-        total, children[node] = errors.sum(), children[node] + 1
+        total = errors.sum()
+        children[node] = children[node] + 1
         heapq.heappush(heap, (-min(errors[node], gains[bounds[node] + child]), node, -1))
     return chosen
 
@@ -93,12 +104,15 @@ def _best_single(points: Floats, shares: Floats, form: Floats, work: Floats) -> 
     count = len(shares)
     if len(points) <= _FEW_COORDINATES and count > _FEW_SCENARIOS:
         return best_member(points, shares, form, count, work)[0]
-    best, least, costs = 0, np.inf, work[1, :count]
+    best = 0
+    least = np.inf
+    costs = work[1, :count]
     for k in range(count):
         _costs_from(points, k, form, work[0], costs)
         cost = _expected(costs, shares)
         if cost < least * (1 - TIE):
-            best, least = k, cost
+            best = k
+            least = cost
     return best
 
 
@@ -107,7 +121,9 @@ def _best_addition(
     points: Floats, shares: Floats, nearest: Floats, gains: Floats, form: Floats, work: Floats
 ) -> int:
     """Return the column that gains most, the lowest of a tie; `gains` are upper bounds."""
-    costs, best, slack = work[1, : len(shares)], 0.0, TIE * _expected(nearest, shares)
+    costs = work[1, : len(shares)]
+    best = 0.0
+    slack = TIE * _expected(nearest, shares)
     for k in np.argsort(-gains):
         if gains[k] < best - slack:
             break

@@ -40,7 +40,9 @@ class Stages:
     def __init__(
         self, paths: PathCosts, probabilities: Floats, branch_at: list[int], use_means: bool
     ) -> None:
-        self.paths, self.probabilities, self.use_means = paths, probabilities, use_means
+        self.paths = paths
+        self.probabilities = probabilities
+        self.use_means = use_means
         self.starts = np.array([0, *branch_at])
         self.stops = np.array([*branch_at, paths.points.shape[1]])
         self.lengths = self.stops - self.starts

@@ -36,7 +36,9 @@ def grow_tree(root: Values, branch: Branch, periods: int, *, max_nodes: int = MA
     """
     periods = whole_number("periods", periods, 1)
     max_nodes = whole_number("max_nodes", max_nodes, 1)
-    values, parents, probabilities = [_checked_values(root, 0)], [-1], [1.0]
+    values = [_checked_values(root, 0)]
+    parents = [-1]
+    probabilities = [1.0]
     level = range(1)
     for period in range(1, periods):
         for parent in level:

@@ -97,13 +97,13 @@ def checked_request(
         )
     forks = list(range(1, periods)) if branch_at is None else _checked_forks(branch_at, periods)
     return Request(
-        method,
-        None if tolerance is None else number("tolerance", tolerance, 0, 1),
-        None if nodes is None else whole_number("nodes", nodes, 1),
-        None if branching is None else _checked_branching(branching, forks, periods),
-        shares,
-        forks,
-        choice("values", values, ["scenario", "mean"]) == "mean",
+        method=method,
+        tolerance=None if tolerance is None else number("tolerance", tolerance, 0, 1),
+        nodes=None if nodes is None else whole_number("nodes", nodes, 1),
+        branching=None if branching is None else _checked_branching(branching, forks, periods),
+        schedule=shares,
+        branch_at=forks,
+        use_means=choice("values", values, ["scenario", "mean"]) == "mean",
     )
 
 

@@ -82,8 +82,10 @@ def sweep(
 ) -> None:
     """Build a tree for each tolerance, solve a model on each, and compare the optima."""
     wanted = None if tolerances is None else common.numbers("--tolerances", tolerances)
-    counts, options = common.whole_numbers("--keep", keep), solving.options()
-    metric, paths = measuring.metric(), reading.read(fan) if fan else _simulated(seed)
+    counts = common.whole_numbers("--keep", keep)
+    options = solving.options()
+    metric = measuring.metric()
+    paths = reading.read(fan) if fan else _simulated(seed)
     unseen = reading.for_another().read(test) if test else None
     if hold_out is not None:
         paths, unseen = _parted(paths, hold_out, test)
@@ -162,7 +164,8 @@ def _parted(fan: st.Fan, share: float, test: Path | None) -> tuple[st.Fan, st.Fa
 
 
 def _finished(row: dict[str, Any]) -> str:
-    cells, kind = sweep_cells([row])[0], "keep" if "keep" in row else "tolerance"
+    cells = sweep_cells([row])[0]
+    kind = "keep" if "keep" in row else "tolerance"
     facts = [f"{cells['nodes']} nodes"]
     if row["method"]:
         facts.append("{status}, {objective}, gap {gap}".format(**cells))

@@ -70,7 +70,8 @@ def train(
         problem = training.problem()
         earlier = st.read_policy(start, problem) if start else None
         if fan and states is not None:
-            remark_on_root(paths := reading.read(fan))
+            paths = reading.read(fan)
+            remark_on_root(paths)
             lattice = st.build_lattice(paths, states=states, metric=measuring.metric())
         elif earlier:
             lattice = earlier.lattice
@@ -87,7 +88,8 @@ def train(
             memory=memory,
         )
         st.write_policy(policy, out)  # train only warns if it cannot, but here that is an error.
-    lines = [f"{out}: a policy for {lattice}" + " (simulated data)" * lattice.simulated]
+    caveat = " (simulated data)" if lattice.simulated else ""
+    lines = [f"{out}: a policy for {lattice}{caveat}"]
     lines += [f"  {name:<10}{fact}" for name, fact in policy.facts().items()]
     lines.append(f"The figures are about the lattice; scentree backtest {out} FAN tests on others.")
     data = {

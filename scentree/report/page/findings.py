@@ -16,14 +16,16 @@ from ..figures import LARGE_GAP, amounts, give_or_take, money
 
 def advice(table: pd.DataFrame, results: Mapping[str, Backtest], problem: Problem) -> list[str]:
     """Return which plan to use, and how sure that is."""
-    ranks, baseline = ranking(problem, results), next(iter(results))
+    ranks = ranking(problem, results)
+    baseline = next(iter(results))
     paths = counted(len(results[baseline].fan), "test path")
     if not ranks.names:
         return [f"No plan had a solution on all {paths}.", *caveats(results, problem)]
     best, *level = ranks.level()
 
     def lead(other: str) -> str:
-        gain, size = ranks.lead(best, other), table["worst"].abs().max()
+        gain = ranks.lead(best, other)
+        size = table["worst"].abs().max()
         mean, reach, _ = amounts([gain.mean, gain.interval[1] - gain.mean, size])
         return money(give_or_take(mean, reach), problem)
 
@@ -67,7 +69,8 @@ def _open_gaps(table: pd.DataFrame) -> list[str]:
 
 def caveats(tests: Mapping[Any, Backtest], problem: Problem) -> list[str]:
     """Return what a reader must know before trusting these backtests on the same paths."""
-    sentences, first = [], next(iter(tests.values()))
+    sentences = []
+    first = next(iter(tests.values()))
     if periods := sorted({period for test in tests.values() for period in test.foreseen}):
         sentences.append(
             "Hidden foresight: the step lets decisions see past the branching in period "

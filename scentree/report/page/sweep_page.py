@@ -37,7 +37,8 @@ def write_report(
 ) -> None:
     """Write the report of a sweep's `cases`; `record` says how they were made."""
     rows = [case.row for case in cases]
-    table, tested = sweep_table(rows), cases[0].backtest
+    table = sweep_table(rows)
+    tested = cases[0].backtest
     write_page(
         path,
         "sweep.html",

@@ -27,7 +27,8 @@ def split(stages: Stages, goal: Goal, best_single: float) -> Grouping:
     """Return the best grouping found for `goal`."""
     points = stages.paths.points
     count, periods, _ = points.shape
-    neighbours, generator = neighbours_of(stages.paths), np.random.default_rng(0)
+    neighbours = neighbours_of(stages.paths)
+    generator = np.random.default_rng(0)
     level = stages.paths.order * math.log(best_single) - math.log(count * periods)
     affordable = min(_EFFORT // points.size, 3 * count)
     rounds = min(max(affordable, _LEAST_ROUNDS), _ROUNDS)
@@ -49,6 +50,7 @@ def split(stages: Stages, goal: Goal, best_single: float) -> Grouping:
                         stages, tables, math.exp(level), neighbours, generator, slack
                     )
     timing, tables = found[0]
-    tree, each = tables.dendrogram, np.arange(len(stages.starts))
+    tree = tables.dendrogram
+    each = np.arange(len(stages.starts))
     owners = owners_of(tree, timing.branch_at, len(each))[np.argsort(tree.scenarios)]
     return stages.measured(np.ascontiguousarray(tables.representatives[owners, each].T))

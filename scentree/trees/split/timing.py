@@ -21,7 +21,8 @@ from ..grouping import Measured, Stages
 from .dendrogram import Dendrogram, Tables
 
 _RESOLUTION = 0.002
-_WIDEST, _HIGHEST = 150.0, 690.0
+_WIDEST = 150.0
+_HIGHEST = 690.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,11 @@ class Timing(Measured):
 
 def best_timing(stages: Stages, tables: Tables, goal: Goal, level: float) -> tuple[float, Timing]:
     """Bisect on the logarithm of λ from `level`; return it and the best timing for `goal`."""
-    tree, errors = tables.dendrogram, tables.errors
-    lengths, order, table = stages.lengths, stages.paths.order, np.empty(errors.shape)
+    tree = tables.dendrogram
+    errors = tables.errors
+    lengths = stages.lengths
+    order = stages.paths.order
+    table = np.empty(errors.shape)
 
     def measured(branch_at: Ints) -> Timing:
         nodes, error = _totals(tree.parents, errors, lengths, branch_at)
@@ -45,13 +49,17 @@ def best_timing(stages: Stages, tables: Tables, goal: Goal, level: float) -> tup
         return measured(cheapest_branching(tree, errors, prices, table))
 
     sides: dict[bool, tuple[float, Timing]] = {}
-    start, step = level, 0.02
+    start = level
+    step = 0.02
     while len(sides) < 2 and step < _WIDEST:
         timing = priced(level)
-        sides[too_coarse := goal.wants_finer(timing)] = level, timing
-        level, step = level - step if too_coarse else level + step, 3 * step
+        too_coarse = goal.wants_finer(timing)
+        sides[too_coarse] = level, timing
+        level = level - step if too_coarse else level + step
+        step = 3 * step
     while len(sides) == 2 and sides[True][0] - sides[False][0] > _RESOLUTION:
-        timing = priced(level := (sides[True][0] + sides[False][0]) / 2)
+        level = (sides[True][0] + sides[False][0]) / 2
+        timing = priced(level)
         sides[goal.wants_finer(timing)] = level, timing
 
     # No price gives the trees in between, so walk toward them from both sides, node by node.
@@ -71,10 +79,13 @@ def best_timing(stages: Stages, tables: Tables, goal: Goal, level: float) -> tup
 @kernel
 def cheapest_branching(tree: Dendrogram, errors: Floats, prices: Floats, table: Floats) -> Ints:
     """Fill `table` with f, and return the stage in which each cluster branches."""
-    halves, parents = tree.halves, tree.parents
+    halves = tree.halves
+    parents = tree.parents
     clusters, stages = errors.shape
     for cluster in range(clusters - 1, -1, -1):
-        first, second, later = halves[cluster, 0], halves[cluster, 1], 0.0
+        first = halves[cluster, 0]
+        second = halves[cluster, 1]
+        later = 0.0
         for t in range(stages - 1, -1, -1):
             later += errors[cluster, t] + prices[t]
             if first >= 0 and t > 0:
@@ -93,10 +104,12 @@ def cheapest_branching(tree: Dendrogram, errors: Floats, prices: Floats, table: 
 
 @kernel
 def _totals(parents: Ints, errors: Floats, lengths: Ints, branch_at: Ints) -> tuple[int, float]:
-    nodes, error = 0, 0.0
+    nodes = 0
+    error = 0.0
     for cluster in range(len(branch_at)):
         for t in range(branch_at[parents[cluster]] if cluster else 0, branch_at[cluster]):
-            nodes, error = nodes + lengths[t], error + errors[cluster, t]
+            nodes = nodes + lengths[t]
+            error = error + errors[cluster, t]
     return nodes, error
 
 
@@ -114,12 +127,17 @@ def _shift_branchings(
 
     Go on while a budget is overdrawn that this direction mends, or one is left that it spends.
     """
-    halves, parents, stages = tree.halves, tree.parents, errors.shape[1]
+    halves = tree.halves
+    parents = tree.parents
+    stages = errors.shape[1]
     while True:
         mended, spent = (nodes_left, error_left) if direction > 0 else (error_left, nodes_left)
         if mended >= 0 and spent == np.inf:
             return
-        best, best_rate, best_saving, best_length = -1, np.inf, 0.0, 0
+        best = -1
+        best_rate = np.inf
+        best_saving = 0.0
+        best_length = 0
         for cluster in range(len(branch_at)):
             first, second = halves[cluster, 0], halves[cluster, 1]
             t = branch_at[cluster] if direction > 0 else branch_at[cluster] - 1
@@ -129,8 +147,10 @@ def _shift_branchings(
             saving = errors[cluster, t] - errors[first, t] - errors[second, t]
             affordable = saving <= spent if direction > 0 else lengths[t] <= spent and saving > 0
             if (affordable or mended < 0) and direction * saving / lengths[t] < best_rate:
-                best, best_rate = cluster, direction * saving / lengths[t]
-                best_saving, best_length = saving, lengths[t]
+                best = cluster
+                best_rate = direction * saving / lengths[t]
+                best_saving = saving
+                best_length = lengths[t]
         if best < 0:
             return
         branch_at[best] += direction
