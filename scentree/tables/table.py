@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
 from numbers import Real
 from typing import NamedTuple, TypeAlias
 
-from ..core.checks import choice, counted, shown
+from ..core.checks import choice, shown
 from ..core.errors import InputError
 from .text import TOO_LARGE_MEND
 
@@ -22,6 +21,10 @@ MOST_CELLS = 16_000_000
 ONE_SHEET = "save the one that is meant as a file of its own"
 
 _MARKS = {"point": ".", "comma": ","}
+
+
+class MisfitError(InputError):
+    """A line does not fit the table, perhaps because it is none of its rows."""
 
 
 @dataclass(frozen=True)
@@ -61,15 +64,6 @@ def check_cells(count: int, source: str) -> None:
     if count > MOST_CELLS:
         raise InputError(
             f"{source} spans more than the limit of {MOST_CELLS:,} cells; {TOO_LARGE_MEND}"
-        )
-
-
-def check_footer(lines: int, source: str) -> None:
-    """Refuse a footer so long that it may be data."""
-    if lines > TOP_ROWS:
-        raise InputError(
-            f"{source} ends in more than the limit of {TOP_ROWS} lines that are no rows of its "
-            "table; remove them, or write them like the rows above"
         )
 
 
@@ -116,6 +110,7 @@ class Table:
         separator: what stood between the cells; nothing in a workbook.
         dialect: what the user settled.
         titles: the lines above the header.
+        footers: the lines below the data.
         units: what stood between a name in the header and the data.
         remarks: what was understood so far, beyond a plain table.
     """
@@ -127,6 +122,7 @@ class Table:
     separator: str
     dialect: Dialect = field(default_factory=Dialect)
     titles: Sequence[str] = ()
+    footers: Sequence[str] = ()
     units: dict[str, str] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
@@ -184,29 +180,6 @@ class Table:
         return replace(self.with_rows(range(1, len(self.lines))), header=self.row(0))
 
 
-def header_of(top: list[NumberedRow], head: Head) -> Row:
-    """Return the header; without one, an empty name for each cell of the first row."""
-    if head.header is None:
-        return [""] * max(len(row) for _, row in top[head.first :])
-    header = top[head.header][1]
-    first = top[head.first][1] if head.first < len(top) else []
-    used = [k for k, cell in enumerate(first) if k and cell]
-
-    def clear(names: Row) -> bool:
-        return len({names[k] for k in used if k < len(names)} - {""}) == len(used)
-
-    # Names that are missing or come twice may have their other half in a row nearby.
-    for other in reversed(range(max(head.header - 3, 0), head.first)) if not clear(header) else ():
-        upper, lower = (top[k][1] for k in sorted((other, head.header)))
-        padded: Row = upper[1:] + [""] * (len(first) - len(upper))
-        spread = carried_on(padded)
-        pairs = zip_longest(spread, lower[1:], fillvalue="")
-        names = [header[0] or top[other][1][0], *(" ".join(pair).strip() for pair in pairs)]
-        if other != head.header and clear(names) and not any(top[other][1][len(first) :]):
-            return [x * (k in used or not k or any(lower[k : k + 1])) for k, x in enumerate(names)]
-    return header
-
-
 def carried_on(cells: Row) -> Row:
     """Return the cells with each empty one like the one before it, as merged cells are meant."""
     filled = list(cells)
@@ -215,56 +188,6 @@ def carried_on(cells: Row) -> Row:
     return filled
 
 
-def flattened(rows: Iterable[NumberedRow], header: Row, source: str) -> tuple[Row, list[int]]:
-    """Return the cells row after row, and the rows' lines, without empty rows and headers."""
-    width = len(header)
-    # Where files were pasted together the header comes again; a row of numbers may well repeat.
-    repeated = header if any(map(str.isalpha, "".join(header))) else None
-    cells: Row = []
-    lines: list[int] = []
-    for line, row in rows:
-        if len(row) != width or not row[0].strip() or row == repeated:
-            if not "".join(row).strip() or row == repeated:
-                continue
-            row = _fitted(row, width, f"{source}, line {line}")
-        cells += row
-        lines.append(line)
-    return cells, lines
-
-
-def assembled(
-    blank: Table, top: list[NumberedRow], head: Head, cells: Row, footer_lines: int
-) -> Table:
-    """Return `blank`, which has only its header and lines, with the cells and what is around."""
-    header, width = blank.header, len(blank.header)
-    if not blank.lines:
-        raise no_rows(blank.source, top[head.header or 0][0])
-    above = head.first if head.header is None else head.header
-    between = [row for _, row in top[above + 1 : head.first]]
-    columns = [list(map(str.strip, cells[k::width])) for k in range(width)]
-    used = [k for k in range(width) if header[k] or any(columns[k])]
-    for count, noun in ((above, "title"), (len(between), "unit"), (footer_lines, "footer")):
-        if count:
-            blank.remark(f"{counted(count, f'{noun} line')} passed over")
-    return replace(
-        blank,
-        header=[header[k] for k in used],
-        columns=[columns[k] for k in used],
-        titles=[" ".join(row) for _, row in top[:above]],
-        units={header[k]: " ".join(row[k] for row in between if k < len(row)) for k in used},
-    )
-
-
 def no_rows(source: str, line: int) -> InputError:
     """Return the error for a header that nothing follows."""
     return InputError(f"{source} has no rows below its header in line {line}; add the data")
-
-
-def _fitted(row: Row, width: int, place: str) -> Row:
-    """Spreadsheets add and drop empty cells at the end of a row."""
-    if "".join(row[width:]).strip():
-        raise InputError(
-            f"{place} has {counted(len(row), 'cell')}, but the table has {width} columns; remove "
-            "the extra ones, or put quotes around a cell that holds the separator"
-        )
-    return row[:width] + [""] * (width - len(row))

@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
-from .table import TOP_ROWS, Table
+from .table import TOP_ROWS, MisfitError, Table
 
 _ORDERS = {
     "%Y %m %d": None,
@@ -44,7 +44,7 @@ _MONTH = f"(?:{'|'.join(_MONTH_NAMES)})"
 _SHAPE = re.compile(
     rf"\d{{4}} (\d\d?|{_MONTH}) \d\d?|(\d\d? \d\d?|\d\d? {_MONTH}|{_MONTH} \d\d?) (\d\d){{1,2}}"
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[t _-]*")
+_COMPACT = re.compile(r"((?:1[89]|20)\d\d)([01]\d)([0-3]\d)[t /_-]*")
 _PARTS = re.compile(r"\d+|[^\W\d_]+")
 _FILLERS = {"t", "st", "nd", "rd", "th", "at", "of", "de", "um", "kl", *"年月日"}
 
@@ -133,7 +133,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _COLONLESS_START = re.compile(
-    r"(?:(?<=\dT)|(?<=[./-]\d{4} )|(?<=[./-]\d\d )|(?<=\d{8} ))\d|\d\d?\s?(?:[ap]\.?m|h)\b|$",
+    r"(?:(?<=\dT)|(?<=[./-]\d{4} )|(?<=[./-]\d\d )|(?<=\d{8}[ /]))\d|\d\d?\s?(?:[ap]\.?m|h)\b|$",
     re.IGNORECASE,
 )
 _BETWEEN_ENDS = re.compile(r"\s+(?:-|to|bis)\s+|\s*[–—~]\s*|/(?=\d{4}-)", re.IGNORECASE)
@@ -333,7 +333,7 @@ def _no_time(table: Table, row: int, column: int) -> InputError:
             f"{table.place(row, column)}: the time is missing; add it or drop the row"
         )
     order = table.dialect.date_order
-    return InputError(
+    return MisfitError(
         f"{table.cite(row, column)} is no valid time"
         + (f" with date_order={order!r}" if order else "")
         + f", or is spelled unlike the others; {_MEND}"

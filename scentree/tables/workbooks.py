@@ -1,4 +1,4 @@
-"""A sheet of a workbook as a table. Formulas give their saved values, and none is run."""
+"""The sheets of a workbook as rows of text. Formulas give their saved values, and none is run."""
 
 import io
 import re
@@ -6,7 +6,6 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import datetime, time, timedelta
 from functools import partial
 from itertools import islice
@@ -14,18 +13,7 @@ from typing import Any, TypeAlias
 
 from ..core.checks import listed, shown, suggestion
 from ..core.errors import InputError
-from .table import (
-    TOP_ROWS,
-    Dialect,
-    NumberedRow,
-    Outline,
-    Table,
-    assembled,
-    check_cells,
-    check_footer,
-    flattened,
-    header_of,
-)
+from .table import NumberedRow, check_cells
 from .text import Content
 
 MOST_ROWS = 1_048_576
@@ -46,39 +34,18 @@ def is_workbook(content: Content) -> bool:
     return content.data.startswith((_ZIP, _XLS))
 
 
-def parse_workbook(content: Content, outline: Outline, dialect: Dialect) -> Table:
-    """Return the table in the sheet that was asked for, or in the only one that has such."""
-    source = content.source
-    with _as_input_error(source):
-        sheets = _sheets(content, dialect.sheet)
-        tops = {name: list(islice(_rows(x, source), TOP_ROWS)) for name, x in sheets.items()}
-    heads = {name: outline.find_head([row for _, row in top]) for name, top in tops.items()}
-    found = [(name, head) for name, head in heads.items() if head]
-    if not found:
-        raise InputError(
-            f"{source} needs {outline.expected}; no sheet has that in its first {TOP_ROWS} rows: "
-            f"{listed(tops)}"
-        )
-    if len(found) > 1:
-        raise InputError(
-            f"{source} has tables in the sheets {listed(name for name, _ in found)}; "
-            f"{outline.sheet_mend}"
-        )
-    name, head = found[0]
-    with _as_input_error(source):
-        body = list(islice(_rows(sheets[name], source), head.first, None))
-    footer = 0
-    while len(body) > 1 and outline.is_footer(body[-1][1], body[0][1]):
-        footer += bool(body.pop())
-        check_footer(footer, source)
-    top = tops[name]
-    header = header_of(top, head)
-    # A sheet's rows end at their last cell, so the header may be the shorter.
-    header = header + [""] * (max((len(row) for _, row in body), default=0) - len(header))
-    check_cells(len(header) * len(body), source)
-    cells, lines = flattened(body, header, source)
-    blank = Table(source, header, [], lines, "", dialect)
-    return assembled(replace(blank, remarks=[f"sheet {name!r}"]), top, head, cells, footer)
+def read_sheets(
+    content: Content, wanted: str | None
+) -> dict[str, Callable[[int | None], list[NumberedRow]]]:
+    """Return the sheet that is `wanted`, or else each visible one, as a reader of so many rows."""
+
+    def first_rows(sheet: _Sheet, count: int | None) -> list[NumberedRow]:
+        with _as_input_error(content.source):
+            return list(islice(_rows(sheet, content.source), count))
+
+    with _as_input_error(content.source):
+        sheets = _sheets(content, wanted)
+    return {name: partial(first_rows, sheet) for name, sheet in sheets.items()}
 
 
 @contextmanager

@@ -84,7 +84,7 @@ def test_probabilities_may_be_given_in_python(saved):
         ("0.2\n0.3\n0.5", "p.csv gives 3 numbers, but .* has 2 scenarios"),
         ("dry,0.5\nmoist,0.5", "p.csv lacks 1 scenario of .*'wet'"),
         ("0.25,0.75\n0.5,0.5", "p.csv, line 2.*differs from line 1"),
-        ("scenario,probability\ndry,#DIV/0!\nwet,1", "line 2.*'#DIV/0!' is no number"),
+        ("scenario,probability\ndry,#DIV/0!\nwet,1", "line 2.*missing"),
         ("0.3\n0.3", "p.csv sum to 0.6"),
         ("dry,-0.5\nwet,1.5", "p.csv, line 1.*negative"),
     ],

@@ -64,7 +64,7 @@ def test_what_pandas_writes_comes_back_exactly(tmp_path_factory, values, start, 
     [
         ("", "is empty"),
         ("time,load\n", "no rows below its header"),
-        ("2024-06-13,1\n2024-06-14,2", "needs a header"),
+        ("a,b\n1,2\n3,4", "needs rows with a time"),
         (table(["01/02/2024", "01/03/2024"]), "line 2.*02 January 2024.*year-month-day"),
         (table(["06.01.2024", "06.02.2024"]), "line 2.*ambiguous"),
         (table(["24/06/13", "24/06/14"]), "line 2.*ambiguous"),

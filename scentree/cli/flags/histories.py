@@ -55,6 +55,9 @@ class HistoryFlags:
     date_order: DateOrder = None
     encoding: Encoding = None
     sheet: Sheet = None
+    lines: Annotated[
+        str | None, Option(help="The lines of the header and the table, such as 5-120 or 3,8-.")
+    ] = None
 
     def read(self, paths: list[Path]) -> pd.DataFrame:
         """Return the history in these files, and say what was understood."""
@@ -78,6 +81,7 @@ class HistoryFlags:
             date_order=self.date_order,
             encoding=self.encoding,
             sheet=self.sheet,
+            lines=self.lines,
             quiet=True,
         )
         for line in history.attrs["understood"]:

@@ -1,47 +1,110 @@
 """Tables that name a row's year, quarter, month or week, turned into tables of dates."""
 
 import re
-from collections.abc import Callable
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 from ...core.checks import listed
 from ...core.errors import InputError, warn
 from ...tables.number_styles import holds_words
-from ...tables.table import Row, Table, carried_on
+from ...tables.table import MisfitError, Row, Table, carried_on
 from ...tables.times import month_number
 from ...tables.words import words
 
-YEAR_NAMES = "years?|yr|yyyy|jahr|a[nñ]o|ann[ée]e|anno|jaar|år|vuosi"
+YEAR_NAMES = "years?|yr|yyyy|jahr|a[nñ]o|ann[ée]e|anno|jaar|år|aar|vuosi"
 MONTH_NAMES = "month|mon?|mm|monat|m[eê]se?|mois|maand|m[åa]ned|månad"
 _PART_NAMES = {
     "month": MONTH_NAMES,
-    "week": "week|wk|kw|(?:kalender)?woche|semaine|semana|uge|uke|vecka",
+    "week": "week|wk|kw|(?:kalender)?woche|semaine|semana|uge|uke|vecka|viikko",
     "quarter": "quarter|qtr|quartal",
     "day": "doy|day of (?:the )?year",
 }
 _Y = r"(?P<year>1[6-9]\d\d|2[0-2]\d\d)"
 _YEAR = re.compile(rf"{_Y}(?:\.0)?|(?P<first>\d{{4}}) ?[/–-] ?(?:\d\d)?(?P<last>\d\d)")
 _MARKED = r"(?:k?w(?:eek)? ?(?P<week>\d\d?)|q(?P<quarter>[1-4])|(?P<month>[^\W\d_]{3,10})\.?)"
-_FORMS = [
+_SPELLED = [
     re.compile(form, re.IGNORECASE)
     for form in (
         rf"{_Y}(?:[/-]|[ -]?m|年)(?P<month>0?[1-9]|1[0-2])月?",
-        rf"(?P<month>0?[1-9]|1[0-2])[/-]{_Y}",
         rf"{_Y}[ /-]?{_MARKED}",
         rf"{_MARKED}(?:[ ,/-]*| de ){_Y}",
         r"(?P<month>[^\W\d_]{3,10})\.?[ /-]'?(?P<year>\d\d)",
-        # These are numbers too, unless the header says otherwise.
-        rf"{_Y}[.-]?(?P<month>[0-5]\d)|(?P<month2>\d\d)\.(?P<year2>\d{{4}})",
+        r"(?P<year>\d\d) - (?P<month>[^\W\d_]{3,10})",
+        # Whether these count months or weeks, the whole column tells.
+        rf"{_Y} ?[/-] ?(?P<month>[0-5]?\d)",
+        rf"(?P<month>[0-5]?\d) ?[/-] ?{_Y}",
     )
 ]
+# These may be mere numbers or spans, unless the header names them or they advance.
+_BARE = [
+    re.compile(form)
+    for form in (
+        rf"{_Y}[.,]?(?P<month>[0-5]\d)",
+        rf"{_Y}[.,](?P<october>1)",
+        rf"{_Y}(?P<month>[01]\d)(?P=year)(?P=month)",
+        rf"(?P<month>[0-5]?\d)\.{_Y}",
+        r"(?P<month>\d\d?) ?[/-] ?(?P<year>\d\d)",
+    )
+]
+_FORMS = [*_SPELLED, *_BARE]
 _FEWEST_MONTHS = 6
+_MONTH_HEADER = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+_NEXT_PART = {"month": "day", "day": "hour", "hour": "minute"}
+
+
+@dataclass(frozen=True)
+class NumberedSteps:
+    """A table whose rows are the numbered months, or the like, of their years.
+
+    Attributes:
+        table: the rows.
+        used: the columns that told their times.
+        unit: month, quarter, week or day.
+        years: each row's year.
+        numbers: each row's step in its year, from 1; 0 for one that could not be read.
+    """
+
+    table: Table
+    used: list[int]
+    unit: str
+    years: list[int]
+    numbers: list[int]
+
+    @property
+    def name(self) -> str:
+        """What the header calls the times."""
+        return "-".join(self.table.header[k] for k in self.used).strip("-")
+
+    @property
+    def shows_iso_weeks(self) -> bool:
+        """Whether there is a week 53, or the weeks are called ISO weeks or written as such."""
+        spoken = f"{words(self.name)} {words(self.table.columns[self.used[-1]][0])}"
+        called = re.search(r"\b(?:iso|kw|kalender)|\d{4} w", spoken)
+        return self.unit == "week" and (53 in self.numbers or bool(called))
 
 
 def is_period(cell: str) -> bool:
     """Return whether the cell is like 1990-01, Jan 1990, 1990-W05 or 1990Q1."""
-    return _period(cell, _FORMS[:-1]) is not None
+    return _period(cell, _SPELLED) is not None
+
+
+def may_be_period(cell: str) -> bool:
+    """Return whether the cell is like 199001, 1990.01 or 05 - 90."""
+    return _period(cell, _BARE) is not None
+
+
+def is_year(cell: str) -> bool:
+    """Return whether the cell is like 1990 or 1990/91."""
+    return _year(cell) > 0
+
+
+def is_month(cell: str) -> bool:
+    """Return whether the cell is like a month's name."""
+    return _month(cell) > 0
 
 
 def heads_calendar(header: Row, below: Row) -> bool:
@@ -51,18 +114,77 @@ def heads_calendar(header: Row, below: Row) -> bool:
     return bool(across) or found != (None, None)
 
 
-def with_calendar_dates(table: Table, label: str | None) -> Table | None:
-    """Return the table with each step's first day in its first column, if it names such steps."""
+def with_named_times(table: Table) -> Table:
+    """Return the table with names for the leading numbers that advance as a calendar does.
+
+    A year that repeats is followed by its month, week or day, and so on, until the rows differ.
+    """
+    if heads_calendar(table.header, table.row(0)) or any(map(is_period, table.row(0))):
+        return table
+    for column, cells in enumerate(table.columns):
+        names = []
+        if is_year(cells[0]):
+            names = _names_from_year(table, column)
+        elif may_be_period(cells[0]) and _advances(_periods(cells)[2]):
+            names = ["period"]
+        if names:
+            header = [*table.header[:column], *names, *table.header[column + len(names) :]]
+            table.remark(f"{listed(names)} taken from column {column + 1} on")
+            return replace(table, header=header)
+    return table
+
+
+def _names_from_year(table: Table, column: int) -> Row:
+    years = [_year(cell) for cell in table.columns[column] if is_year(cell)]
+    if len(set(years)) == len(years):
+        if not _advances(years):
+            return []
+        unnamed = table.header[column + 1 :] == [""] * len(_MONTH_HEADER)
+        return ["year", *_MONTH_HEADER] if unnamed else ["year"]
+    names = ["year"]
+    for k in range(column + 1, len(table.columns) - 1):
+        cells = table.columns[k]
+        if not (cells[0].isdigit() or is_month(cells[0])):
+            break
+        numbers = [_month(cell) or _number(cell) for cell in cells]
+        if len(names) == 1:
+            names.append(_unit_of(numbers, last=k == len(table.columns) - 2))
+        else:
+            names.append(_NEXT_PART[names[-1]])
+        times = set(zip(*table.columns[column : k + 1], strict=True))
+        # The hour of a clock change may come twice.
+        if len(times) > 0.9 * len(cells) or names[-1] not in _NEXT_PART:
+            return names if names[-1] == "minute" or _advances(numbers) else []
+    return []
+
+
+def _unit_of(numbers: list[int], last: bool = False) -> str:
+    """Return what numbers within a year count, by how far they go before they start again."""
+    highest = max(numbers)
+    turns = {max(pair) for pair in pairwise(numbers) if min(pair) == 1 and max(pair) > 2}
+    if last and highest == 4 and turns == {4}:
+        return "quarter"
+    if highest <= 12 or 12 in turns or not _advances(numbers):
+        return "month"
+    return "week" if highest <= 53 else "doy"
+
+
+def _advances(numbers: Sequence[int]) -> bool:
+    """Return whether the numbers mostly change by one, if they change."""
+    steps = Counter(abs(b - a) for a, b in pairwise(numbers) if a != b)
+    return steps[1] > 0 and steps[1] == max(steps.values())
+
+
+def numbered_steps(table: Table, label: str | None) -> NumberedSteps | None:
+    """Return the year and the step of each row, if the table names such steps."""
     if len(table.lines) > 1 and all(map(_month, table.columns[0])) and table.header[1:]:
-        years = [k for k, x in enumerate(table.header) if _YEAR.fullmatch(x)]
-        if years:
-            rows = [[table.columns[k][row] for k in years] for row in range(len(table.lines))]
-            columns = [[table.header[k] for k in years], *rows]
-            lines = [table.lines[0]] * len(years)
-            table = replace(table, header=["year", *table.columns[0]], columns=columns, lines=lines)
-    if (column := _period_column(table.header, table.row(0))) is not None:
+        table = _with_years_down(table)
+    column = _period_column(table.header, table.row(0))
+    if column is not None and not _are_split_years(table.columns[column]):
         return _of_periods(table, column)
-    if (column := _year_column(table.header, table.row(0))) is None:
+    if column is None:
+        column = _year_column(table.header, table.row(0))
+    if column is None:
         return None
     if any(named_column(table.header, names) is not None for names in _PART_NAMES.values()):
         # A year may stand only beside its first step.
@@ -70,15 +192,40 @@ def with_calendar_dates(table: Table, label: str | None) -> Table | None:
     table = _without_last_rows(table, column, _year)
     years = list(map(_year, table.columns[column]))
     if 0 in years:
-        raise InputError(f"{table.cite(years.index(0), column)} is no year; correct the row")
+        raise MisfitError(f"{table.cite(years.index(0), column)} is no year; correct the row")
     for unit, names in _PART_NAMES.items():
         if (part := named_column(table.header, names)) is not None:
             read = _month if unit == "month" else _number
             numbers = [read(cell) or _number(cell) for cell in table.columns[part]]
-            return _dated(table, [column, part], unit, years, numbers)
+            return NumberedSteps(table, [column, part], unit, years=years, numbers=numbers)
+    if _parts_across(table.header)[1]:
+        return _of_parts_across(table, column, years, label)
+    return NumberedSteps(table, [column], "month", years=years, numbers=[1] * len(years))
+
+
+def _with_years_down(table: Table) -> Table:
+    """Return a table of months by years, turned."""
+    years = [k for k, name in enumerate(table.header) if _YEAR.fullmatch(name)]
+    if not years:
+        return table
+    rows = [[table.columns[k][row] for k in years] for row in range(len(table.lines))]
+    return replace(
+        table,
+        header=["year", *table.columns[0]],
+        columns=[[table.header[k] for k in years], *rows],
+        lines=[table.lines[0]] * len(years),
+    )
+
+
+def _are_split_years(cells: list[str]) -> bool:
+    """Return whether 2011/12 is followed by 2012/13, and so is no December."""
+    return len(set(cells)) > 1 and all(map(_year, cells))
+
+
+def _of_parts_across(
+    table: Table, column: int, years: list[int], label: str | None
+) -> NumberedSteps:
     unit, parts = _parts_across(table.header)
-    if not parts:
-        return _dated(table, [column], "month", years, [1] * len(years))
     # Columns that run once round the year, either way, start with its first step.
     order = list(parts.values())
     turns = (x for x in (order, order[::-1]) if x == sorted(x, key=lambda n: (n < x[0], n)))
@@ -89,7 +236,8 @@ def with_calendar_dates(table: Table, label: str | None) -> Table | None:
                 f"{table.source}: each row runs over a New Year; give label='start' if "
                 f"{years[0]} is the year in which its row starts, or label='end' if it ends then"
             )
-        years = [year - (label == "end") for year in years]
+        if label == "end":
+            years = [year - 1 for year in years]
     name = Path(table.source).stem
     table.remark(f"a column for each {unit}, read as {name!r}")
     # Only some years have a 53rd week.
@@ -100,8 +248,13 @@ def with_calendar_dates(table: Table, label: str | None) -> Table | None:
         k for k, x in enumerate(table.columns) if k not in (column, *parts) and holds_words(x)
     ]
     long = table.melted(cells, dict(enumerate(table.header)), [column, *labels], [unit, name])
-    years = [years[row] + (parts[k] < first) for row, k in cells]
-    return _dated(long, [0, len(long.header) - 2], unit, years, [parts[k] for _, k in cells])
+    return NumberedSteps(
+        table=long,
+        used=[0, len(long.header) - 2],
+        unit=unit,
+        years=[years[row] + 1 if parts[k] < first else years[row] for row, k in cells],
+        numbers=[parts[k] for _, k in cells],
+    )
 
 
 def named_column(header: Row, names: str) -> int | None:
@@ -147,7 +300,7 @@ def _period_column(header: Row, first: Row) -> int | None:
     # Beside its months, 2000/01 is a year.
     if _parts_across(header)[1] and _year_column(header, first) is not None:
         return None
-    fitting = (k for k, x in enumerate(first) if _period(x, _FORMS if k == named else _FORMS[:-1]))
+    fitting = (k for k, x in enumerate(first) if _period(x, _FORMS if k == named else _SPELLED))
     column = next(fitting, None)
     return column if column is not None and not is_period("".join(header[column:][:1])) else None
 
@@ -160,23 +313,43 @@ def _by_name(header: Row) -> int | None:
 def _period(cell: str, forms: list[re.Pattern[str]]) -> tuple[str, str, int] | None:
     """Return the year as it is written, the unit, and its number within the year."""
     for found in filter(None, (form.fullmatch(cell) for form in forms)):
-        parts = {name.rstrip("2"): x for name, x in found.groupdict().items() if x}
-        year, (unit, part) = parts.pop("year"), parts.popitem()
+        parts = {name: text for name, text in found.groupdict().items() if text}
+        year = parts.pop("year")
+        unit, part = parts.popitem()
+        if unit == "october":  # As a number, 1950.10 loses its last digit.
+            return year, "month", 10
         if number := _number(part) or _month(part):
             return year, unit, number
     return None
 
 
-def _of_periods(table: Table, column: int) -> Table:
+def _periods(cells: list[str]) -> tuple[list[int], str, list[int]]:
+    """Return the years as written, the first cell's unit, and the numbers; 0 for a misfit."""
+    periods = [_period(cell, _FORMS) or ("0", "", 0) for cell in cells]
+    unit = periods[0][1]
+    years = [int(year) for year, _, _ in periods]
+    numbers = [number if own == unit else 0 for _, own, number in periods]
+    # Of two short numbers, the year is the one that changes less often.
+    if _BARE[-1].fullmatch(cells[0]) and _changes(years) > _changes(numbers):
+        return numbers, unit, years
+    return years, unit, numbers
+
+
+def _changes(numbers: list[int]) -> int:
+    return sum(a != b for a, b in pairwise(numbers))
+
+
+def _of_periods(table: Table, column: int) -> NumberedSteps:
     table = _without_last_rows(
         table, column, lambda cell: _period(cell, _FORMS) or cell[:1].isdigit()
     )
-    periods = [_period(cell, _FORMS) or ("0", "", 0) for cell in table.columns[column]]
-    unit = periods[0][1]
-    if named_column([table.header[column]], f"(?:year ?)?(?:{_PART_NAMES['week']})") is not None:
+    years, unit, numbers = _periods(table.columns[column])
+    name = [table.header[column]]
+    if named_column(name, f"(?:year ?)?(?:{_PART_NAMES['week']})(?: year)?") is not None:
         unit = "week"
-    years = [int(year) for year, _, _ in periods]
-    if len(periods[0][0]) == 2:
+    elif unit == "month" and named_column(name, MONTH_NAMES) is None:
+        unit = "week" if _unit_of(numbers) == "week" else unit
+    if years[0] < 100:
         # Each short year is the nearest to the one above, and none lies far in the future.
         for row in range(1, len(years)):
             years[row] = years[row - 1] + (years[row] - years[row - 1] + 50) % 100 - 50
@@ -184,8 +357,7 @@ def _of_periods(table: Table, column: int) -> Table:
         century = (latest - max(years)) // 100 * 100
         years = [year + century for year in years]
         table.remark(f"years of two digits, from {min(years)}")
-    numbers = [number * (own == periods[0][1]) for _, own, number in periods]
-    return _dated(table, [column], unit, years, numbers)
+    return NumberedSteps(table, [column], unit, years=years, numbers=numbers)
 
 
 def _year(cell: str) -> int:
@@ -207,28 +379,44 @@ def _without_last_rows(table: Table, column: int, fits: Callable[[str], object])
     return table.with_rows(range(end))
 
 
-def _dated(table: Table, used: list[int], unit: str, years: list[int], numbers: list[int]) -> Table:
-    """Return the table with first days in place of the columns `used`."""
-    name = "-".join(table.header[k] for k in used).strip("-")
-    spoken = f"{words(name)} {words(table.columns[used[-1]][0])}"
-    iso = unit == "week" and (53 in numbers or re.search(r"\b(?:iso|kw|kalender)|\d{4} w", spoken))
+def with_first_days(steps: NumberedSteps, files: list[NumberedSteps]) -> Table:
+    """Return the table with each step's first day in its first column.
+
+    One year alone may not show what weeks these are, so all the `files` settle that together.
+    """
+    table = steps.table
+    unit = steps.unit
+    if unit == "month" and any(_lends_weeks(other, steps) for other in files):
+        unit = "week"
+    iso = unit == "week" and any(other.shows_iso_weeks for other in files)
     if unit == "week":
         table.remark("ISO weeks, from Mondays" if iso else "52 weeks a year, from 1 January")
+    if iso:
+        unit = "ISO week"
     days = []
-    for row, (year, number) in enumerate(zip(years, numbers, strict=True)):
+    for row, (year, number) in enumerate(zip(steps.years, steps.numbers, strict=True)):
         try:
-            if iso:
-                day = date.fromisocalendar(year, number, 1)
-            elif unit in ("month", "quarter"):
-                day = date(year, number if unit == "month" else 3 * number - 2, 1)
-            else:
-                day = date(year, 1, 1) + timedelta((number - 1) * (7 if unit == "week" else 1))
+            days.append(_first_day(year, unit, number).isoformat())
         except ValueError:
-            day = None
-        if day is None or not (iso or day.year == year):
-            raise InputError(
-                f"{table.cite(row, used[-1])} is no {'ISO ' * bool(iso)}{unit} of a year, or is "
-                "spelled unlike the others; correct it, or give each row's first day as 2024-06-01"
-            )
-        days.append(day.isoformat())
-    return table.with_first_column(name, days, used)
+            raise MisfitError(
+                f"{table.cite(row, steps.used[-1])} is no {unit} of a year, or is spelled unlike "
+                "the others; correct it, or give each row's first day as 2024-06-01"
+            ) from None
+    return table.with_first_column(steps.name, days, steps.used)
+
+
+def _lends_weeks(other: NumberedSteps, steps: NumberedSteps) -> bool:
+    """Return whether these are the first weeks of a year, in a file like the other of weeks."""
+    alike = other.unit == "week" and other.table.header == steps.table.header
+    return alike and len(set(steps.years)) == 1 and not is_month(steps.table.columns[0][0][:3])
+
+
+def _first_day(year: int, unit: str, number: int) -> date:
+    if unit == "ISO week":
+        return date.fromisocalendar(year, number, 1)
+    if unit in ("month", "quarter"):
+        return date(year, number if unit == "month" else 3 * number - 2, 1)
+    day = date(year, 1, 1) + timedelta((number - 1) * (7 if unit == "week" else 1))
+    if day.year != year:
+        raise ValueError(day)
+    return day

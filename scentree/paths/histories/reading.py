@@ -10,16 +10,30 @@ import pandas as pd
 
 from ...core.checks import choice, counted, listed, shown, whole_number
 from ...core.errors import InputError, warn
-from ...tables.reading import read_table
-from ...tables.table import Table, checked_dialect
+from ...tables.extent import checked_lines
+from ...tables.table import MisfitError, Table, checked_dialect
 from ...tables.text import PathLike, read_content
 from ...tables.times import is_stamp
 from ...tables.words import column_named, matches, no_such_column
 from ..local_time import HOUR, calendar_of, spacing, spelled, stamp, usual_step
-from .calendars import with_calendar_dates
-from .series import choose_columns, energy_columns, read_series, selected, with_hours_in_rows
+from .calendars import numbered_steps, with_first_days, with_named_times
+from .finding import LINES_MEND, read_timed_table
+from .series import (
+    choose_columns,
+    energy_columns,
+    read_series,
+    selected,
+    with_hours_in_rows,
+    with_series_names,
+)
 from .steps import FILLS, averaged, checked_step, filled, report_missing, with_absent_rows
-from .time_columns import OUTLINE, TimeColumns, time_columns, with_spelled_times
+from .time_columns import (
+    TimeColumns,
+    calendar_columns,
+    counted_column,
+    time_columns,
+    with_spelled_times,
+)
 from .zones import ZONE_MEND, checked_zone, zone_column
 
 
@@ -40,6 +54,7 @@ def read_history(
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    lines: str | Iterable[int] | None = None,
     quiet: bool = False,
 ) -> pd.DataFrame:
     """Return the series in CSV files or workbooks, joined on an ascending index of starts.
@@ -50,7 +65,7 @@ def read_history(
     table that left nothing to interpret.
 
     Args:
-        paths: tables with a header, times and columns of numbers. They may hold different
+        paths: tables with times and columns of numbers. They may hold different
             columns, different stretches of time, or both.
         columns: maps each name wanted to (the start of) the file's, in any letter case; a list
             keeps the names as given. By default every column of numbers.
@@ -73,6 +88,9 @@ def read_history(
         date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``.
         encoding: of text files, such as ``"cp1250"``.
         sheet: the name of a workbook's sheet.
+        lines: those of the header and the table, counted from 1, such as ``"5-120"``, or
+            ``"3,8-"`` for a header in line 3 and rows from line 8 on. By default the table is
+            the longest run of rows with one kind of time.
         quiet: print nothing. Warnings are still given.
 
     >>> from pathlib import Path
@@ -92,18 +110,20 @@ def read_history(
     if fill_limit and not fill:
         raise InputError("fill_limit= needs fill='linear' or fill='previous'; give one of them")
     dialect = checked_dialect(decimal, date_order, sheet, missing_values)
+    stretches = checked_lines(lines)
 
-    tables = [read_table(read_content(path, encoding), OUTLINE, dialect) for path in paths]
-    tables = selected(tables, _pairs("where", where) or {})
-    if time_column is not None and not any(matches([x.header for x in tables], str(time_column))):
-        raise no_such_column(tables, str(time_column))
-    tables, times = map(list, zip(*(_timed(x, time_column, label) for x in tables), strict=True))
-    chosen = choose_columns(tables, times, wanted)
-    if names is not None:
-        chosen = _renamed(chosen, names)
-    amounts = _checked_energy(energy, [name for own in chosen for name in own])
+    try:
+        tables = [read_timed_table(read_content(x, encoding), dialect, stretches) for x in paths]
+        tables = selected(tables, _pairs("where", where) or {})
+        tables, times = with_times(tables, time_column, label)
+        chosen = choose_columns(tables, times, wanted)
+        if names is not None:
+            chosen = _renamed(chosen, names)
+        amounts = _checked_energy(energy, [name for own in chosen for name in own])
+        frames = [read_series(*x, zone, label) for x in zip(tables, times, chosen, strict=True)]
+    except MisfitError as error:
+        raise InputError(f"{error}; if the table lies elsewhere, {LINES_MEND}") from None
     sources = [table.source for table in tables]
-    frames = [read_series(*parts, zone, label) for parts in zip(tables, times, chosen, strict=True)]
     frames = in_one_zone(frames, sources)
 
     understood = []
@@ -171,19 +191,49 @@ def _checked_energy(energy: object, series: list[str]) -> list[str] | None:
     return [choice("an entry of energy", name, dict.fromkeys(series)) for name in names]
 
 
-def _timed(table: Table, name: str | None, label: str | None) -> tuple[Table, TimeColumns]:
-    """Return the table with a row for each time, and where its times are."""
+def with_times(
+    tables: list[Table], name: str | None, label: str | None
+) -> tuple[list[Table], list[TimeColumns]]:
+    """Return the tables with a row for each time, and where their times are.
+
+    Args:
+        tables: as they were found in their files.
+        name: that of the column of times, if the user gave it.
+        label: whether a time is its row's ``"start"`` or ``"end"``, if the user said so.
+    """
 
     def asked(table: Table) -> int | None:
         present = name is not None and any(matches([table.header], str(name)))
         return column_named(table, str(name)) if present else None
 
-    if asked(table) is not None or not any(map(is_stamp, table.row(0))):
-        table = with_spelled_times(table, asked(table))
-    if not any(map(is_stamp, table.row(0))) and (dated := with_calendar_dates(table, label)):
-        return dated, TimeColumns(0, first_days=True)
-    table = with_hours_in_rows(table)
-    return table, replace(time_columns(table, asked(table)), zone=zone_column(table))
+    if name is not None and not any(matches([table.header for table in tables], str(name))):
+        raise no_such_column(tables, str(name))
+    spelled_out = [_with_dates_as_text(table, asked(table)) for table in tables]
+    steps = [None if _has_dates(x) else numbered_steps(x, label) for x in spelled_out]
+    timed, times = [], []
+    for given, table, own in zip(tables, spelled_out, steps, strict=True):
+        if own:
+            table = with_first_days(own, [other for other in steps if other])
+            columns = TimeColumns(0, first_days=True)
+        else:
+            table = with_hours_in_rows(table)
+            columns = replace(time_columns(table, asked(table)), zone=zone_column(table))
+        timed.append(table if any(given.header) else with_series_names(table, columns))
+        times.append(columns)
+    return timed, times
+
+
+def _has_dates(table: Table) -> bool:
+    return any(map(is_stamp, table.row(0)))
+
+
+def _with_dates_as_text(table: Table, asked: int | None) -> Table:
+    if _has_dates(table):
+        return table if asked is None else with_spelled_times(table, asked)
+    counted = counted_column(table.header, table.row(0), asked) is not None
+    if not counted and not calendar_columns(table.header):
+        table = with_named_times(table)
+    return with_spelled_times(table, asked)
 
 
 def _extent(frame: pd.DataFrame, table: Table, times: TimeColumns, chosen: dict[str, int]) -> str:

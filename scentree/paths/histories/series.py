@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from datetime import tzinfo
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -50,6 +52,24 @@ def choose_columns(
                 f"{listed(table.header)}; name one of these too, or leave the file out"
             )
     return chosen
+
+
+def with_series_names(table: Table, times: TimeColumns) -> Table:
+    """Return a table that has no header with its series named after the file."""
+    series = [
+        k
+        for k, name in enumerate(table.header)
+        if not (name or k in times.used or is_time_column(table, k))
+        and not _holds_labels(table, k, leading=k < times.date)
+    ]
+    if not series:
+        return table
+    stem = Path(table.source).stem
+    header = list(table.header)
+    for number, k in enumerate(series, start=1):
+        header[k] = f"{stem}_{number}" if len(series) > 1 else stem
+    table.remark(f"no header, so read as {listed((header[k] for k in series), most=3)}")
+    return replace(table, header=header)
 
 
 def energy_columns(
@@ -149,9 +169,11 @@ def _repeat_mend(frame: pd.DataFrame, table: Table, first: int, second: int) -> 
                 "choose one of them with where="
             )
     naive = pd.DatetimeIndex(frame.index).tz is None
-    return "keep one row for each time, or name the column of times with time_column=" + (
-        f"; if the clocks went back then, {ZONE_MEND}" if naive else ""
+    mend = (
+        "keep one row for each time, or name the column of times with time_column=, or the lines "
+        "of one table with lines="
     )
+    return f"{mend}; if the clocks went back then, {ZONE_MEND}" if naive else mend
 
 
 _HOUR_NAME = re.compile(r"(?:(h|he|hr|hour|hour ending|stunde|hora|heure) )?(\d\d?)(?: ([ab]))?")

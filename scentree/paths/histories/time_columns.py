@@ -1,18 +1,17 @@
-"""Finding a history's table between title and footer lines, and the columns of its times."""
+"""The columns of a history's times, and times that are written as numbers."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from ...core.errors import InputError
-from ...tables.number_styles import has_number, is_missing, is_word, read_numbers
-from ...tables.table import TOP_ROWS, Dialect, Head, Outline, Row, Table
+from ...tables.number_styles import read_numbers
+from ...tables.table import TOP_ROWS, Dialect, MisfitError, Row, Table
 from ...tables.times import clock_start, interval_starts, is_clock, is_stamp, read_clock
-from ...tables.words import are_formats, is_summary, is_unit, words
-from .calendars import MONTH_NAMES, YEAR_NAMES, heads_calendar, is_period, named_column
+from ...tables.words import words
+from .calendars import MONTH_NAMES, YEAR_NAMES, may_be_period, named_column
 
 _END = re.compile(r"\b(?:(?:hour|interval)?end(?:ing|e|time)?|he|to|until|bis|fin|hasta|slut)\b")
 _START = re.compile(r"\b(?:start\w*|begin\w*|from|von|anfang)\b")
@@ -55,7 +54,7 @@ def time_columns(table: Table, asked: int | None) -> TimeColumns:
     if asked is not None:
         candidates = [x for x in candidates if asked in x.used]
     if not candidates:
-        raise InputError(
+        raise MisfitError(
             f"{table.cite(0, asked or 0)} is no time; write times as 2024-06-30 13:00, or name "
             "their column with time_column="
         )
@@ -146,11 +145,19 @@ def calendar_columns(header: Row) -> list[int]:
     return [] if None in found else [k for k in found if k is not None]
 
 
+def is_count(cell: str) -> bool:
+    """Return whether the cell may be a serial day, a Unix time or the digits of a date and hour."""
+    return any(form.fullmatch(cell) for form in (_SERIAL, _DIGITS, _UNIX))
+
+
 def counted_column(header: Row, first: Row, asked: int | None = None) -> int | None:
     """Return the column whose name speaks of time, and whose first number could be one."""
     for k, (name, cell) in enumerate(zip(header, first, strict=False)):
         named = k == asked if asked is not None else names_time(name)
-        if named and any(form.fullmatch(cell) for form in (_SERIAL, _DIGITS, _UNIX)):
+        if named and is_count(cell) and not may_be_period(cell):
+            return k
+        # Unlike the other counts, the digits of a date and an hour speak for themselves.
+        if not (k or name) and _DIGITS.fullmatch(cell) and not may_be_period(cell):
             return k
     return None
 
@@ -177,7 +184,7 @@ def _spelled(table: Table, column: int) -> list[str]:
     form = next(form for form in (_SERIAL, _DIGITS, _UNIX) if form.fullmatch(cells[0]))
     found = list(map(form.fullmatch, cells))
     if None in found:
-        raise InputError(
+        raise MisfitError(
             f"{table.cite(found.index(None), column)} is no valid time, or is spelled unlike "
             "the others; write all times in one way"
         )
@@ -200,88 +207,3 @@ def _spelled(table: Table, column: int) -> list[str]:
         )
     times = _FIRST_SERIAL_DAY + minutes.round().astype("timedelta64[m]")
     return list(np.datetime_as_string(times).tolist())
-
-
-_EXPECTED = "a header, and below it rows with a time such as 2024-06-30 13:00 and numbers"
-
-
-def _find_head(rows: list[Row]) -> Head | None:
-    stamps = [[k for k, cell in enumerate(row) if is_stamp(cell)] for row in rows]
-    header = _numeric_header(rows)
-    if header is None:
-        header = _header_above_stamps(rows, stamps)
-    if header is None:
-        stamps = [[k for k, cell in enumerate(row) if is_period(cell)] for row in rows]
-        header = _calendar_header(rows)
-    if header is None:
-        return None
-    first = header + 1
-    while first < len(rows) - 1 and not (stamps[first] or has_number(rows[first])):
-        first += 1
-    return Head(header, first)
-
-
-def _numeric_header(rows: list[Row]) -> int | None:
-    """Return the header of a table whose times are numbers, which only their names give away."""
-    for k, (row, below) in enumerate(pairwise(rows)):
-        if len(row) > 1 and (calendar_columns(row) or counted_column(row, below) is not None):
-            return k
-    return None
-
-
-def _calendar_header(rows: list[Row]) -> int | None:
-    """Return the header of a table of years, months or weeks; a row of units may follow it."""
-    for k, row in enumerate(rows):
-        below = next((x for x in rows[k + 1 : k + 4] if has_number(x)), [])
-        wide = len(row) >= sum(map(bool, below)) > 1 and not any(map(is_period, row))
-        if wide and heads_calendar(row, below):
-            # A title may stand above the names.
-            named = [
-                j for j in range(k, rows.index(below, k + 1)) if heads_calendar(rows[j], below)
-            ]
-            return max(
-                named, key=lambda j: (sum(bool(x) and not is_unit(x) for x in rows[j][1:]), j)
-            )
-    return None
-
-
-def _header_above_stamps(rows: list[Row], stamps: list[list[int]]) -> int | None:
-    """Return the row with the most names above the first row of data; of equals, the lowest."""
-    if len(rows) == 1 and len(rows[0]) > 1 and not stamps[0]:
-        return 0
-    timed = [k for k, row in enumerate(rows) if stamps[k] and len(row) > 1]
-    data = [k for k in timed if has_number([x for x in rows[k] if not is_stamp(x)])]
-    # A title may have a date and a number too, but the next line is unlike it.
-    steady = [k for k in data if stamps[k + 1 : k + 2] in ([], [stamps[k]])]
-    # If every value at the top is missing or unreadable, the cells' reader will say which.
-    first = next(iter(steady or data or [k for k in timed if stamps[k][0] == 0]), 0)
-    if not first:
-        return None
-    width = max(len(row) for row in rows[first : first + 2])
-    names = {
-        k: len({x for x in row[:width] if not (is_missing(x) or is_unit(x))})
-        - has_number(row) / 2
-        # An unnamed column of times, as pandas writes it, counts as named.
-        + (not row[0])
-        # What looks like a unit is a name, if the times have theirs beside it.
-        + any(names_time(x) for c in stamps[first] for x in row[c : c + 1]) * any(map(is_unit, row))
-        for k, row in enumerate(rows[:first])
-        if len(row) > 1 and not stamps[k] and not (k and are_formats(row) and rows[k - 1][1:])
-    }
-    fitting = [k for k in names if not any(rows[k][width:])] or list(names)
-    # Of a header of many rows, the lower ones only describe the series.
-    above = [k for k in fitting if k < first - 2 and _TIME_WORD.fullmatch(words(rows[k][0]))]
-    return max(fitting, key=lambda k: (names[k], k in above and width > 2, k), default=None)
-
-
-def _is_footer(row: Row, first: Row) -> bool:
-    """A row with a garbled time and numbers is no footer, lest it be dropped unseen."""
-    timed = [k for k, cell in enumerate(first) if is_stamp(cell) or is_period(cell)] or [0]
-    if any(is_stamp(x) or is_period(x) or x[:1].isdigit() for k in timed for x in row[k : k + 1]):
-        return False
-    opening = next(cell for cell in row if cell)
-    prose = is_word(opening) and bool(re.search(r"[\s:#©]", opening))
-    return prose or is_summary(opening) or not has_number(row)
-
-
-OUTLINE = Outline(_EXPECTED, _find_head, _is_footer)
