@@ -10,7 +10,7 @@ import numpy as np
 from harness import HISTORY, alone, need, report, run, timed
 
 import scentree as st
-from scentree.policies.trained import stages_for
+from scentree.policies.trained import model_on
 from scentree_models.reservoirs import Reservoirs
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
@@ -27,16 +27,16 @@ def brazil():
 class PlainPeriod:
     """A live model that holds every cut. Only the rows' limits may be random."""
 
-    def __init__(self, programs, unit):
-        self.x, self.unit, self.highs = programs, unit, highspy.Highs()
+    def __init__(self, family, unit):
+        self.x, self.unit, self.highs = family, unit, highspy.Highs()
         for option in {"output_flag": False, "presolve": "off", "threads": 1}.items():
             self.highs.setOptionValue(*option)
-        x, width = programs, programs.cost.shape[1] + 1
+        x, width = family, family.width + 1
         self.highs.addVars(width, np.append(x.lower[0], 0), np.append(x.upper[0], np.inf))
         self.highs.changeColsCost(width, np.arange(width), unit * np.append(x.cost[0], 1))
         places = x.pattern.nnz, x.pattern.indptr[:-1], x.pattern.indices
-        self.highs.addRows(len(x.rows), x.row_lower[0], x.row_upper[0], *places, x.entries[0])
-        self.rows, self.cut_columns = x.random[0], np.append(x.outgoing, width - 1)
+        self.highs.addRows(x.height, x.row_lower[0], x.row_upper[0], *places, x.entries[0])
+        self.rows, self.cut_columns = x.varying.rows, np.append(x.outgoing, width - 1)
 
     def enter(self, state):
         self.highs.changeColsBounds(len(state), np.arange(len(state)), state, state)
@@ -55,9 +55,9 @@ class PlainPeriod:
         self.highs.addRow(limit, np.inf, len(entries), self.cut_columns, entries)
 
 
-def plain_loop(stages, seed):
+def plain_loop(model, seed):
     """Yield each iteration's bound: one path forward, and back through all outcomes in order."""
-    periods = [PlainPeriod(programs, stages.unit) for programs in stages.programs]
+    periods = [PlainPeriod(family, model.unit) for family in model.families]
     random = np.random.default_rng(seed)
     while True:
         states = [np.empty(0)]
@@ -82,9 +82,9 @@ def trained(problem, lattice, seed, threads):
 def independent():
     """12 independent months of 82 outcomes, to a bound of 20.0 million; the mean of three seeds"""
     problem, lattice = brazil(), independent_months(FOLDER, 12)
-    stages, seconds = stages_for(problem, lattice), {"plain": [], 1: [], 2: []}
+    model, seconds = model_on(problem, lattice), {"plain": [], 1: [], 2: []}
     for seed in SEEDS:
-        bounds, began = plain_loop(stages, seed), time.perf_counter()
+        bounds, began = plain_loop(model, seed), time.perf_counter()
         count = 1 + sum(1 for _ in itertools.takewhile(lambda bound: bound < TARGET, bounds))
         seconds["plain"].append(time.perf_counter() - began)
         # These runs last seconds, so a hiccup of the machine weighs much: take the best of three.

@@ -11,9 +11,9 @@ import numpy as np
 from ..core.checks import listed
 from ..core.errors import InputError
 from ..core.estimate import Census, Estimate
-from ..decomposition.sddp.stages import Stages
-from ..decomposition.sddp.training import LOG, STATUSES, Outcome
-from ..policies.trained import TrainedPolicy, stages_for
+from ..decomposition.sddp.lattice_model import LatticeModel
+from ..decomposition.sddp.result import LOG, STATUSES, TrainingResult
+from ..policies.trained import TrainedPolicy, model_on
 from ..problem import Problem, checked_problem
 from ..scenarios.calendar import calendar_as_dict, calendar_from_dict
 from ..scenarios.lattice import Lattice
@@ -102,7 +102,7 @@ def read_policy(path: PathLike, problem: Problem) -> TrainedPolicy:
             f"{file} has version {version}, but this scentree reads up to {VERSION}; upgrade it"
         )
     try:
-        stages = stages_for(problem, lattice)
+        stages = model_on(problem, lattice)
     except InputError as error:
         raise InputError(f"{file} was trained for another model: {error}") from error
     if arrays["signature"].shape != stages.signature().shape:
@@ -113,8 +113,8 @@ def read_policy(path: PathLike, problem: Problem) -> TrainedPolicy:
     return TrainedPolicy(problem, stages, outcome)
 
 
-def description(problem: Problem, stages: Stages) -> dict[str, Any]:
-    """Return what a policy depends on, besides the numbers of `Stages.signature`."""
+def description(problem: Problem, stages: LatticeModel) -> dict[str, Any]:
+    """Return what a policy depends on, besides the numbers of `LatticeModel.signature`."""
     risk: Any = problem.risk
     return {
         "sense": problem.sense,
@@ -124,7 +124,7 @@ def description(problem: Problem, stages: Stages) -> dict[str, Any]:
 
 
 def refuse_another(
-    source: str, model: Any, signature: Any, problem: Problem, stages: Stages
+    source: str, model: Any, signature: Any, problem: Problem, stages: LatticeModel
 ) -> None:
     """Refuse a policy with this `description` and signature, unless they are the problem's."""
     ours, differences = description(problem, stages), []
@@ -149,9 +149,9 @@ def _damaged(file: PathLike) -> InputError:
     return InputError(f"{file} is damaged, or no policy; name a file that write_policy wrote")
 
 
-def _group_counts(stages: Stages) -> list[int]:
+def _group_counts(stages: LatticeModel) -> list[int]:
     """Return for each period how many groups of nodes have cuts of their own."""
-    return [len(cuts) for cuts in Outcome.untrained(stages).cuts]
+    return [len(cuts) for cuts in TrainingResult.untrained(stages).cuts]
 
 
 def _check_arrays(head: Any, arrays: dict[str, Any]) -> None:
@@ -177,7 +177,7 @@ def _check_arrays(head: Any, arrays: dict[str, Any]) -> None:
         raise ValueError("an array holds NaN, or has the wrong shape")
 
 
-def _contents(head: Any, arrays: dict[str, Any]) -> tuple[Lattice, Outcome]:
+def _contents(head: Any, arrays: dict[str, Any]) -> tuple[Lattice, TrainingResult]:
     _check_arrays(head, arrays)
     periods = range(len(arrays["signature"]))
     values, moves = [arrays[f"values_{t}"] for t in periods], []
@@ -199,4 +199,4 @@ def _contents(head: Any, arrays: dict[str, Any]) -> tuple[Lattice, Outcome]:
     log, status = arrays["log"].reshape(-1, len(LOG)), head["status"]
     if status not in STATUSES:
         raise ValueError(status)
-    return lattice, Outcome(cuts, log, float(head["bound"]), status, estimate, head["gap"])
+    return lattice, TrainingResult(cuts, log, float(head["bound"]), status, estimate, head["gap"])

@@ -12,7 +12,6 @@ name are one column or row; where a node lacks a variable, that is 0, and a cons
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +20,6 @@ from scipy import sparse
 from ..core.arrays import Bools, Floats, Ints
 from ..scenarios.tree import IndexedTree
 from ..solvers.layout import Place
-from ..solvers.matrix_form import entry_rows
-from ..solvers.scaling import largest_terms, row_units
 from .program import NoProgramError, Program, Template
 
 NUMBERS = ("cost", "constant", "lower", "upper", "row_lower", "row_upper", "entries", "integer")
@@ -41,7 +38,6 @@ class PeriodPrograms:
         columns, rows: the names of the period's own variables, and of its constraints.
         outgoing: the columns that are the next period's state.
         pattern: where the `entries` of the matrix stand.
-        units: what 1 in each column is in the user's model.
     """
 
     period: int
@@ -59,7 +55,6 @@ class PeriodPrograms:
     row_upper: Floats
     entries: Floats
     integer: Bools
-    units: Floats
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -67,55 +62,6 @@ class PeriodPrograms:
     def with_cost_unit(self, unit: float) -> "PeriodPrograms":
         """Return them with the objective counted in `unit`s; a negative one turns the sense."""
         return replace(self, cost=self.cost / unit, constant=self.constant / unit)
-
-    def in_units(self, sizes: Mapping[Place, float]) -> "PeriodPrograms":
-        """Return them with variables of these `sizes` near 1, and the rows too."""
-        if not sizes:
-            return self
-        places = [*self.incoming, *(Place(self.period, name) for name in self.columns)]
-        units = np.array([sizes.get(place, 1.0) for place in places])
-        entries = self.entries * units[self.pattern.indices]
-        terms = np.abs(entries).max(axis=0, initial=0)
-        rows = row_units(largest_terms(self.pattern, terms, self.integer[0]))
-        return replace(
-            self,
-            cost=self.cost * units,
-            lower=self.lower / units,
-            upper=self.upper / units,
-            row_lower=self.row_lower / rows,
-            row_upper=self.row_upper / rows,
-            entries=entries / rows[entry_rows(self.pattern)],
-            units=units,
-        )
-
-    def varying(self, *names: str) -> Any:
-        """Return the places at which any of these arrays differs between the nodes."""
-        arrays = [getattr(self, name) for name in names]
-        differs = [(array != array[0]).any(axis=0) for array in arrays]
-        return np.flatnonzero(np.any(differs, axis=0)).astype(np.int32)
-
-    @cached_property
-    def random(self) -> tuple[Any, Any, Any, Any]:
-        """The `varying` rows' limits, columns' bounds, costs and entries."""
-        kinds = ("row_lower", "row_upper"), ("lower", "upper"), ("cost",), ("entries",)
-        rows, bounds, costs, entries = (self.varying(*names) for names in kinds)
-        return rows, bounds, costs, entries
-
-    @cached_property
-    def limits(self) -> list[tuple[Floats, ...]]:
-        """For each node, the lower and upper limits of the `random` rows, and of the columns."""
-        rows, columns = self.random[:2]
-        of_rows = self.row_lower.take(rows, axis=1), self.row_upper.take(rows, axis=1)
-        of_columns = self.lower.take(columns, axis=1), self.upper.take(columns, axis=1)
-        return list(zip(*of_rows, *of_columns, strict=True))
-
-    @cached_property
-    def sides(self) -> Floats:
-        """The random limits and bounds: the lower, then the upper ones; 0 for an infinite one."""
-        rows, columns = self.random[:2]
-        lower = self.row_lower[:, rows], self.lower[:, columns]
-        sides = np.hstack([*lower, self.row_upper[:, rows], self.upper[:, columns]])
-        return np.where(np.isfinite(sides), sides, 0.0)
 
 
 def by_period(program: Program, tree: IndexedTree) -> list[PeriodPrograms]:
@@ -272,7 +218,6 @@ class PeriodNodes:
             row_upper=row_upper,
             entries=entries,
             integer=integer,
-            units=np.ones(width),
         )
 
     def _matrix(self, cells: list[Ints], height: int, width: int) -> tuple[Any, Floats]:

@@ -73,6 +73,7 @@ class Stepper:
         self.problem = problem
         self.settings = settings
         self.compiler = compiler_of(problem)
+        self.kept: Any = None  # For a policy that takes its own steps, and has things to keep.
         self._in_pyomo = PyomoSteps(problem, self.compiler, settings)
 
     def step(

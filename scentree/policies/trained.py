@@ -1,8 +1,7 @@
 """The policy that SDDP trains: solve today's period, with cuts for all that comes after."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,29 +9,24 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.checks import choice, counted
-from ..core.errors import InputError, SolveError
+from ..core.errors import InputError, warn
 from ..core.estimate import Estimate
 from ..core.notebook import summary
-from ..decomposition.sddp.crew import Crew
-from ..decomposition.sddp.passes import weight_of
-from ..decomposition.sddp.stages import Programs, Stages
-from ..decomposition.sddp.subproblem import Answer, Cuts, Subproblem
-from ..decomposition.sddp.training import LOG, STATUSES, Outcome
-from ..modelling.on_tree import TreeForm
+from ..decomposition.engine.cuts import Cuts
+from ..decomposition.sddp.lattice_model import LatticeModel
+from ..decomposition.sddp.result import LOG, STATUSES, TrainingResult
 from ..modelling.risk import NestedCVaR
-from ..modelling.tidying import tidied_steps
 from ..problem import Problem, compiler_of, overrides, tidy_of, warn_if_untraced
 from ..scenarios.calendar import common_calendar
 from ..scenarios.lattice import Lattice
-from ..solvers.checking import violation_of
-from ..solvers.conflict import infeasible
 from ..solvers.layout import Place
-from ..solvers.repair import refuse_or_warn
-from ..solvers.solution import Settings, unbounded
+from ..solvers.solution import Settings
 from .policy import Planner, checked_observed, reported
-from .stepping import Stepper, Trajectory, held_value
+from .stepping import Stepper, Trajectory
+from .trained_steps import TrainedSteps
 
 _LEVELS = 201
+"""The rows of a table of water values."""
 
 
 class TrainedPolicy(Planner):
@@ -55,13 +49,18 @@ class TrainedPolicy(Planner):
             the policy was simulated, its ``estimate`` and the interval from ``low`` to ``high``.
     """
 
-    def __init__(self, problem: Problem, stages: Stages, outcome: Outcome) -> None:
-        self.problem, self.stages, self.outcome = problem, stages, outcome
+    def __init__(self, problem: Problem, stages: LatticeModel, outcome: TrainingResult) -> None:
+        self.problem = problem
+        self.stages = stages
+        self.outcome = outcome
         self.lattice: Lattice = stages.lattice
-        self.components, self.periods = self.lattice.components, self.lattice.periods
+        self.components = self.lattice.components
+        self.periods = self.lattice.periods
         self.calendar = common_calendar({"the problem": problem, "the lattice": self.lattice})
         self.start = self.calendar.start if self.calendar else None
-        self.status, self.bound, self.gap = outcome.status, outcome.bound, outcome.gap
+        self.status = outcome.status
+        self.bound = outcome.bound
+        self.gap = outcome.gap
         self.estimate: Estimate = outcome.estimate
         self.log = pd.DataFrame(outcome.log.copy(), columns=list(LOG)).astype({"iteration": int})
 
@@ -89,7 +88,8 @@ class TrainedPolicy(Planner):
         decisions = self._by_period(decisions, observed, t)
         if stray := [period for period in decisions.index if period not in range(t + 1)]:
             raise InputError(f"decisions has a row {stray[0]!r}; index it by period, from 0 to {t}")
-        taken, state = reported(decisions, t + 1).taken, {}
+        taken = reported(decisions, t + 1).taken
+        state = {}
         for period, name in self.stages.states[t]:
             label = name if period == t and name != "value" else f"{name} of period {period}"
             state[label] = taken[period or 0].get(name, math.nan)
@@ -98,9 +98,8 @@ class TrainedPolicy(Planner):
                     f"decisions lacks {name} of period {period}, which a later period reads; add it"
                     + ("" if period == t else ", in a table with a row for each period")
                 )
-        value, slopes = Cuts(self._cuts(self.lattice.nearest(history))).at(
-            np.array(list(state.values()))
-        )
+        cuts = self._cuts_after(self.lattice.nearest(history))
+        value, slopes = cuts.at(np.array(list(state.values())))
         signed = np.append(value, slopes) * np.sign(self.stages.unit) + 0.0
         return pd.Series(signed, ["value", *state], name=t)
 
@@ -110,8 +109,8 @@ class TrainedPolicy(Planner):
         The other states are as the policy leaves them along `observed`, by default the lattice's
         mean path. The levels span the state's bounds, or else twice those of that path.
         """
-        lattice, stages = self.lattice, self.stages
-        own = [[name for t, name in x if t == k] for k, x in enumerate(stages.states)]
+        lattice, states = self.lattice, self.stages.states
+        own = [[name for source, name in x if source == t] for t, x in enumerate(states)]
         choice("state", state, dict.fromkeys(name for names in own for name in names))
         mean = [p @ x for p, x in zip(lattice.probabilities, lattice.values, strict=True)]
         history = checked_observed(
@@ -120,60 +119,64 @@ class TrainedPolicy(Planner):
         periods = [t for t in range(len(history)) if state in own[t]]
         if not periods:
             raise InputError(f"{state} is no state in the periods observed; give more of them")
-        path = Trajectory()
+        history = history[: periods[-1] + 1]
         stepper = Stepper(self.problem, Settings())
-        for t in range(periods[-1] + 1):
-            path = self._step(history[: t + 1], path, stepper)
-        places = {t: stages.states[t].index(Place(t, state)) for t in periods}
-        reach = 2 * max(abs(path.taken[t][state]) for t in periods) or 1.0
-        low = min(stages.written[t + 1].lower[0, k] for t, k in places.items())
-        high = max(stages.written[t + 1].upper[0, k] for t, k in places.items())
-        low = low if math.isfinite(low) else min(high, 0) - reach
-        levels = np.linspace(low, high if math.isfinite(high) else max(low, 0) + reach, _LEVELS)
+        taken = self.advance(stepper, history, Trajectory(), goes_on=False).taken
+        nearest = lattice.nearest(history)
+        columns = {t: states[t].index(Place(t, state)) for t in periods}
+        levels = self._levels(columns, max(abs(taken[t][state]) for t in periods))
         table = pd.DataFrame(index=pd.Index(levels, name=state), columns=periods, dtype=float)
-        for t, k in places.items():
-            points = np.tile([path.taken[s or 0][x] for s, x in stages.states[t]], (_LEVELS, 1))
-            points[:, k], cuts = levels, Cuts(self._cuts(lattice.nearest(history[: t + 1])))
-            table[t] = [0.0 - cuts.at(point)[1][k] for point in points]
+        for t, column in columns.items():
+            as_left = [taken[source or 0][name] for source, name in states[t]]
+            points = np.tile(as_left, (_LEVELS, 1))
+            points[:, column] = levels
+            cuts = self._cuts_after(nearest[: t + 1])
+            table[t] = [0.0 - cuts.at(point)[1][column] for point in points]
         return table.rename_axis(columns="period")
 
     def advance(
         self, stepper: Stepper, history: Floats, before: Trajectory, goes_on: bool
     ) -> Trajectory:
+        if stepper.kept is None:
+            if self.log.empty:
+                warn(
+                    "the policy has had no iterations, so it decides with no regard to later "
+                    "periods; train it for longer, with train(..., start=policy)"
+                )
+            stepper.kept = TrainedSteps(
+                self.stages,
+                self.outcome.cuts,
+                stepper.compiler.by_period(),
+                stepper.settings,
+                tidy_of(self.problem),
+            )
         for end in range(len(before.taken) + 1, len(history) + 1):
-            before = self._step(history[:end], before, stepper)
+            before = stepper.kept.step(history[:end], before)
         return before
 
     def forks(self) -> Sequence[int]:
         return ()  # It decides period by period, whatever the step.
 
-    def _cuts(self, nearest: Sequence[int]) -> Floats:
-        layer = self.stages.layers[len(nearest) - 1]
-        return self.outcome.cuts[len(nearest) - 1][layer.group_of.item(layer.nearest(nearest))]
+    def _cuts_after(self, nearest: Sequence[int]) -> Cuts:
+        """Return the cost-to-go at the end of a path of the lattice's nodes."""
+        period = len(nearest) - 1
+        return Cuts(self.outcome.cuts[period][self.stages.layers[period].group_along(nearest)])
 
-    def _step(self, history: Floats, before: Trajectory, stepper: Stepper) -> Trajectory:
-        settings = stepper.settings
-        nearest = self.lattice.nearest(history)
-        form, programs = self.stages.at(stepper.compiler.by_period(), history)
-        programs.integer[:] &= not settings.relax
-        bounds = zip(programs.incoming, programs.lower[0], programs.upper[0], strict=False)
-        held = list(before.taken)
-        state = np.array([held_value(x, held, ends, form.tree, before) for x, *ends in bounds])
-        cuts = Cuts(self.stages.cuts_for(len(history) - 1, self._cuts(nearest)))
-        own = programs.in_units(self.stages.conditioning.sizes)
-        answer = _decided(own, cuts, state / own.units[: len(state)], self.stages, settings)
-        if not math.isfinite(answer.value):
-            raise _failure(answer, form, state, settings)
-        point = np.clip(answer.point[:-1] * own.units, programs.lower[0], programs.upper[0])
-        point = np.where(programs.integer[0], point.round(), point) + 0.0
-        read = np.r_[: len(form.state), len(state) : len(point)]
-        refuse_or_warn(violation_of(form, point[read], own.units[read], settings.relax))
-        point[: len(state)] = state
-        earned = float((programs.cost[0] @ point + programs.constant[0]) * self.stages.unit)
-        taken = dict(zip(programs.columns, point[len(state) :].tolist(), strict=True))
-        if tidy := tidy_of(self.problem):
-            [taken] = tidied_steps(tidy, form.tree, before.taken, [taken])
-        return replace(before, taken=(*before.taken, taken), earned=(*before.earned, earned))
+    def _levels(self, columns: dict[int, int], largest_seen: float) -> Floats:
+        """Return levels for a state that has these columns, by period, in the outgoing state."""
+        ends = []
+        for period, column in columns.items():
+            family = self.stages.families[period + 1].without_limits_past(
+                self.stages.conditioning.far
+            )
+            ends += [x[0, column] * family.units[column] for x in (family.lower, family.upper)]
+        low, high = min(ends), max(ends)
+        reach = 2 * largest_seen or 1.0
+        if not math.isfinite(low):
+            low = min(high, 0) - reach
+        if not math.isfinite(high):
+            high = max(low, 0) + reach
+        return np.linspace(low, high, _LEVELS)
 
     def facts(self) -> dict[str, str]:
         """Return the lines of a summary."""
@@ -195,7 +198,7 @@ class TrainedPolicy(Planner):
         return summary(f"A policy for {self.lattice}", self.facts())
 
 
-def stages_for(problem: Problem, lattice: Lattice) -> Stages:
+def model_on(problem: Problem, lattice: Lattice) -> LatticeModel:
     """Return the problem's programs on the lattice, or say why SDDP cannot take it."""
     common_calendar({"the problem": problem, "the lattice": lattice})
     risk = problem.risk
@@ -216,38 +219,6 @@ def stages_for(problem: Problem, lattice: Lattice) -> Stages:
                 "move what that adds into the rule"
             )
     compiler = compiler_of(problem).by_period()
-    stages = Stages(compiler, problem.sense == "max", lattice, problem.check_tree)
+    model = LatticeModel(compiler, problem.sense == "max", lattice, problem.check_tree)
     warn_if_untraced(problem, compiler)
-    return stages
-
-
-def _decided(
-    programs: Programs, cuts: Cuts, state: Floats, stages: Stages, settings: Settings
-) -> Answer:
-    answers: list[Answer] = []
-    options = {"presolve": "on", "mip_rel_gap": settings.gap / 100, "mip_abs_gap": 0.0}
-    options |= stages.conditioning.tolerances
-    options |= {"time_limit": settings.time_limit or math.inf, **(settings.options or {})}
-
-    def decide() -> Iterator[None]:
-        subproblem = Subproblem(programs, cuts, weight_of(stages), crew.stop, options)
-        answers.extend(subproblem.decide([0], [state]))
-        if answers[0].value == math.inf:  # Off the lattice, today may be all that can be saved.
-            subproblem.give_way(0, state)
-            answers.extend(subproblem.decide([0], [state]))
-        yield
-
-    with Crew(1) as crew:
-        crew.run([decide()])
-    return answers[-1]
-
-
-def _failure(answer: Answer, form: TreeForm, state: Floats, settings: Settings) -> SolveError:
-    if answer.value == -math.inf:
-        return unbounded()
-    if answer.value != math.inf:
-        return SolveError("HiGHS found no decisions; allow more time, or check the model's units")
-    lower, upper, fixed = form.lower.copy(), form.upper.copy(), form.fixed.copy()
-    read = slice(len(form.state))
-    lower[read], upper[read], fixed[read] = state[read], state[read], True
-    return infeasible(replace(form, lower=lower, upper=upper, fixed=fixed), settings.diagnose)
+    return model

@@ -190,16 +190,23 @@ class Lattice:
 
         Of nodes that are equally near, the likeliest after the path so far wins.
         """
-        costs = PathCosts(np.zeros((1, 1, len(self.components))), self.metric)
-        nodes, belief = [0], np.ones(1)
-        for t, (rows, row_of) in enumerate(self.moves[: len(observed) - 1], 1):
-            apart = costs.of_differences((self.values[t] - observed[t]) * self._factors)
-            near = apart <= apart[self.probabilities[t] > 0].min(initial=np.inf) * (1 + TIE)
-            belief = np.bincount(row_of, belief) @ rows * near
-            belief = belief if belief.any() else self.probabilities[t] * near
-            belief /= belief.sum()
+        nodes = [0]
+        belief = np.ones(1)
+        for period in range(1, min(len(observed), self.periods)):
+            belief = self._belief_after(belief, period, observed[period])
             nodes.append(int(belief.argmax()))
         return nodes
+
+    def _belief_after(self, before: Floats, period: int, values: Floats) -> Floats:
+        """Return the chances of a period's nearest nodes, given those of the period before."""
+        costs = PathCosts(np.zeros((1, 1, len(self.components))), self.metric)
+        apart = costs.of_differences((self.values[period] - values) * self._factors)
+        near = apart <= apart[self.probabilities[period] > 0].min(initial=np.inf) * (1 + TIE)
+        rows, row_of = self.moves[period - 1]
+        belief = np.bincount(row_of, before) @ rows * near
+        if not belief.any():
+            belief = self.probabilities[period] * near
+        return np.asarray(belief / belief.sum())
 
     def _quantiles(self) -> Fan:
         """Return paths with each period's distribution, on which a metric can be fitted."""

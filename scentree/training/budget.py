@@ -5,7 +5,7 @@ import warnings
 from ..core.checks import counted, positive
 from ..core.errors import InputError, SolveError
 from ..core.memory import require_memory
-from ..policies.trained import stages_for
+from ..policies.trained import model_on
 from ..problem import Problem
 from ..scenarios.lattice import Lattice
 
@@ -42,15 +42,15 @@ def _needed_bytes(problem: Problem, lattice: Lattice) -> float:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             sample = Lattice.independent(ends, components=lattice.components)
-            periods = stages_for(Problem(problem.rule, sense=problem.sense), sample).programs
+            periods = model_on(Problem(problem.rule, sense=problem.sense), sample).families
     except (InputError, SolveError):
         return 0.0  # The whole lattice will show the same fault, with the right nodes' names.
     solvers = [*(len(rows) for rows, _ in lattice.moves), 1]
     total = 0.0
-    for programs, values, count in zip(periods, lattice.values, solvers, strict=True):
-        numbers = programs.cost.shape[1] + len(programs.rows) + programs.pattern.nnz
+    for family, values, count in zip(periods, lattice.values, solvers, strict=True):
+        numbers = family.width + family.height + family.pattern.nnz
         per_node = _PER_NODE + _PER_NUMBER * numbers
-        if len(programs.varying("cost")) or len(programs.varying("entries")):
-            per_node += _PER_OWN_SLOPE * len(programs.incoming)  # Such nodes share no planes.
+        if len(family.varying.costs) or len(family.varying.entries):
+            per_node += _PER_OWN_SLOPE * family.states  # Such nodes share no planes.
         total += len(values) * per_node + count * (_PER_SOLVER + _PER_SOLVERS_NUMBER * numbers)
     return total

@@ -8,10 +8,11 @@ import numba
 
 from ..core.checks import number, positive, whole_number
 from ..core.errors import InputError
-from ..decomposition.sddp.training import Goal, Outcome, Training
+from ..decomposition.sddp.result import TrainingResult
+from ..decomposition.sddp.training import Training, TrainingOptions
 from ..formats.policy_files import description, refuse_another
 from ..modelling.risk import NestedCVaR
-from ..policies.trained import TrainedPolicy, stages_for
+from ..policies.trained import TrainedPolicy, model_on
 from ..problem import Problem, checked_problem
 from ..scenarios.lattice import Lattice, checked_lattice
 from ..tables.text import PathLike
@@ -62,13 +63,13 @@ def train(
     lattice = checked_lattice(lattice)
     began = time.perf_counter()
     cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    goal = Goal(
-        number("gap", gap, 0),
-        None if iterations is None else whole_number("iterations", iterations, 1),
-        began
-        + (math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit)),
-        whole_number("seed", seed, 0),
-        cores if threads is None else whole_number("threads", threads, 1),
+    seconds = math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit)
+    options = TrainingOptions(
+        gap=number("gap", gap, 0),
+        iterations=None if iterations is None else whole_number("iterations", iterations, 1),
+        deadline=began + seconds,
+        seed=whole_number("seed", seed, 0),
+        threads=cores if threads is None else whole_number("threads", threads, 1),
     )
     file = None if out is None else checked_out(out)
     if start is not None and not isinstance(start, TrainedPolicy):
@@ -80,18 +81,19 @@ def train(
             "start has another lattice, on which alone its cuts hold; use start.lattice"
         )
     require_training_memory(problem, lattice, memory)
-    stages = stages_for(problem, lattice)
+    model = model_on(problem, lattice)
     if start is not None:
-        model = description(start.problem, start.stages), start.stages.signature()
-        refuse_another("start", *model, problem, stages)
+        trained_for = description(start.problem, start.stages)
+        refuse_another("start", trained_for, start.stages.signature(), problem, model)
 
-    def save(outcome: Outcome) -> None:
+    def save(result: TrainingResult) -> None:
         if file is not None:
-            save_or_warn(TrainedPolicy(problem, stages, outcome), file)
+            save_or_warn(TrainedPolicy(problem, model, result), file)
 
     risk = problem.risk if isinstance(problem.risk, NestedCVaR) else None
-    training = Training(stages, risk, start.outcome if start else Outcome.untrained(stages), goal)
+    so_far = start.outcome if start else TrainingResult.untrained(model)
+    training = Training(model, risk, so_far, options)
     with nullcontext() if file is None else sigterm_as_ctrl_c():
-        outcome = training.run(save)
-        save(outcome)
-    return TrainedPolicy(problem, stages, outcome)
+        result = training.run(save)
+        save(result)
+    return TrainedPolicy(problem, model, result)

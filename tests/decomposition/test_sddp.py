@@ -1,6 +1,7 @@
 """SDDP against published optima and the extensive form, and how it ends."""
 
 import _thread
+import contextlib
 import math
 import threading
 
@@ -14,7 +15,7 @@ from hypothesis import strategies as some
 
 import scentree as st
 from scentree.core.progress import listener
-from scentree.decomposition.sddp import subproblem, training
+from scentree.decomposition.sddp import training
 from scentree_models.classics import asset_management, farmer, finance, hydro, reservoir
 from support import sddp_problems as known
 from support.sddp_problems import INTEGER, LINEAR, POSITIVE, earned, independent
@@ -195,8 +196,8 @@ def test_penalties_do_not_drown_the_real_costs_or_there_is_no_bound():
 
 
 def test_a_bound_that_the_policy_beats_is_withdrawn(monkeypatch):
-    note = training.Training._note
-    monkeypatch.setattr(training.Training, "_note", lambda self, x: note(self, 1.001 * x))
+    note = training.Training._log_bound
+    monkeypatch.setattr(training.Training, "_log_bound", lambda self, x: note(self, 1.001 * x))
     with pytest.warns(st.ScentreeWarning, match="beats the bound"):
         policy = train(lake(1, 1, 1), RAIN, gap=0.01)
     assert policy.bound == -math.inf and policy.status == "stalled"
@@ -373,7 +374,9 @@ def test_a_gap_is_called_optimal_only_if_the_far_end_of_the_interval_is_within_i
 def test_a_time_limit_leaves_a_usable_policy(demo, seconds):
     policy = train(*demo, time_limit=seconds)
     assert policy.status == "time_limit" and policy.bound < policy.estimate.interval[1]
-    assert policy.decide(demo[1].values[0]).notna().all()
+    untrained = pytest.warns(st.ScentreeWarning, match="no iterations.*train it for longer")
+    with untrained if seconds < 0.1 else contextlib.nullcontext():
+        assert policy.decide(demo[1].values[0]).notna().all()
 
 
 def test_progress_is_shown_and_saved_and_ctrl_c_leaves_a_usable_policy(demo, tmp_path, monkeypatch):
@@ -413,7 +416,11 @@ def test_a_solve_that_goes_wrong_is_tried_again(monkeypatch, wrong):
 
     def status(highs):
         is_live = highs.getOptionValue("simplex_iteration_limit")[1] == 100_000
-        return getattr(subproblem.Status, wrong) if is_live and next(count) % 3 == 0 else run(highs)
+        return (
+            getattr(highspy.HighsModelStatus, wrong)
+            if is_live and next(count) % 3 == 0
+            else run(highs)
+        )
 
     monkeypatch.setattr(highspy.Highs, "getModelStatus", status)
     rule, lattice, optimum = LINEAR["three weeks, Markov"]
@@ -423,7 +430,7 @@ def test_a_solve_that_goes_wrong_is_tried_again(monkeypatch, wrong):
 def test_no_cut_is_made_from_a_failed_solve(monkeypatch):
     def status(highs):
         lp = highs.getLp()
-        return subproblem.Status.kUnknown if lp.col_upper_[1:2] == [3] else run(highs)
+        return highspy.HighsModelStatus.kUnknown if lp.col_upper_[1:2] == [3] else run(highs)
 
     run = highspy.Highs.getModelStatus
     monkeypatch.setattr(highspy.Highs, "getModelStatus", status)

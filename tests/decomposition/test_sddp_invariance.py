@@ -185,8 +185,10 @@ def test_decisions_that_break_a_constraint_give_no_optimal_policy(monkeypatch):
 def test_a_simulated_policy_that_beats_its_bound_is_not_optimal(monkeypatch):
     lattice = independent([10], *[[10, 11, 12, 13]] * 8)
     assert st.train(trader(50), lattice, gap=0.1).status == "optimal"
-    note = training.Training._note
-    monkeypatch.setattr(training.Training, "_note", lambda self, x: note(self, x + 0.05 * abs(x)))
+    note = training.Training._log_bound
+    monkeypatch.setattr(
+        training.Training, "_log_bound", lambda self, x: note(self, x + 0.05 * abs(x))
+    )
     with pytest.warns(st.ScentreeWarning, match="beats the bound"):
         policy = st.train(trader(50), lattice, gap=0.1)
     assert policy.status != "optimal" and policy.bound == math.inf

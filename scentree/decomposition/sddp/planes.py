@@ -1,8 +1,12 @@
-"""What a period's earlier solves say about all its nodes, without solving them again.
+"""What a layer's earlier solves say about all its nodes, without solving them again.
 
-The duals of a solve give a plane below the node's optimum, at every state. They do so too for each
-node of its *kind*: those with the same cost-to-go that differ only in limits and bounds. A
-cost-to-go only rises, so a plane stays valid (Philpott and Guan 2008).
+A solve of node j at the state ŝ gives slopes π, and duals y of the limits b that differ between
+nodes. Nodes are of one *kind* if they share a cost-to-go and differ only in such limits. The same
+duals are then feasible for each node k of that kind, and by weak duality
+
+    Q_k(s) ≥ Q_j(ŝ) + π · (s − ŝ) + y · (b_k − b_j) + constant_k − constant_j.
+
+A cost-to-go only rises, so such a *plane* stays valid for ever (Philpott and Guan 2008).
 """
 
 import copy
@@ -10,10 +14,13 @@ import copy
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from .stages import Programs
+from ..engine.family import Family
 
-_SHARED, _OWN = 256, 64
+_SHARED_PLANES, _OWN_PLANES = 256, 64
 """The planes that are kept of a kind of several nodes, and of a single one."""
+
+_FEW_KINDS = 8
+"""With more kinds than this, each keeps only the smaller number of planes."""
 
 _AT_ONCE = 2**18
 """The numbers in a temporary array."""
@@ -23,75 +30,100 @@ _SOLVED = 12
 
 
 class Planes:
-    """The planes that were last the highest.
+    """For each kind, a fixed number of slots with the planes that were last the highest.
 
     Attributes:
-        rank: each node's place in an order in which neighbours have like data.
+        rank: each node's place in an order by group, in which neighbours have like data.
         is_shared: whether any kind has several nodes.
     """
 
-    def __init__(self, programs: Programs, group_of: Ints) -> None:
-        x, width = programs, len(programs.incoming)
-        rows, bounds, costs, entries = x.random
-        limits = x.row_lower[:, rows], x.row_upper[:, rows], x.lower[:, bounds], x.upper[:, bounds]
-        fixed = np.c_[x.cost[:, costs], x.entries[:, entries]]
-        alone = np.arange(len(x)) * x.integer[:, width:].any()
-        keys = np.c_[group_of, alone, fixed, np.isfinite(np.hstack(limits))]
-        kinds: dict[bytes, int] = {}
-        self._kind_of = np.array([kinds.setdefault(key.tobytes(), len(kinds)) for key in keys])
-        data = np.c_[x.sides, fixed, x.constant]
-        data -= data.mean(axis=0)
-        along = data @ np.linalg.svd(data, full_matrices=False)[2][0]
-        self._order = np.lexsort((along, self._kind_of))
-        self.rank = np.argsort(np.lexsort((along, group_of)))
-        self._sizes = np.bincount(self._kind_of)
-        self._firsts = np.cumsum(self._sizes) - self._sizes
-        self.is_shared = bool(self._sizes.max() > 1)
-        self._programs, self._clock = x, 0
-        most = _SHARED if self.is_shared and len(self._sizes) <= 8 else _OWN
-        self._heights = np.full((len(x), most), -np.inf)
-        self._slopes = np.zeros((len(self._sizes), most, width))
-        self._used = np.zeros((len(self._sizes), most), dtype=np.int64)
+    def __init__(self, family: Family, group_of: Ints) -> None:
+        rows, bounds, costs, entries = family.varying
+        lower = np.hstack([family.row_lower[:, rows], family.lower[:, bounds]])
+        upper = np.hstack([family.row_upper[:, rows], family.upper[:, bounds]])
+        limits = np.hstack([lower, upper])
+        self._limits = np.where(np.isfinite(limits), limits, 0.0)
+        self._constants = family.constant
+
+        coefficients = np.hstack([family.cost[:, costs], family.entries[:, entries]])
+        if family.has_integers:  # A lifted plane holds for its own node alone.
+            self._kind_of = np.arange(len(family))
+        else:
+            self._kind_of = _numbered_rows(np.c_[group_of, coefficients, np.isfinite(limits)])
+        self._kind_sizes = np.bincount(self._kind_of)
+        self._kind_firsts = np.cumsum(self._kind_sizes) - self._kind_sizes
+        self.is_shared = bool(self._kind_sizes.max() > 1)
+
+        position = _along_main_axis(np.c_[self._limits, coefficients, family.constant])
+        self._by_kind = np.lexsort((position, self._kind_of))
+        self.rank = np.argsort(np.lexsort((position, group_of)))
+
+        kinds = len(self._kind_sizes)
+        slots = _SHARED_PLANES if self.is_shared and kinds <= _FEW_KINDS else _OWN_PLANES
+        self._intercepts = np.full((len(family), slots), -np.inf)
+        self._slopes = np.zeros((kinds, slots, family.states))
+        self._last_used = np.zeros((kinds, slots), dtype=np.int64)
+        self._clock = 0
 
     def sample(self, uniform: float) -> set[int]:
         """Return some nodes of each kind, evenly spread from a random start."""
-        steps = self._sizes[:, np.newaxis] * ((np.arange(_SOLVED) + uniform) / _SOLVED)
-        return set(self._order[self._firsts[:, np.newaxis] + steps.astype(np.int64)].flat)
+        shares = (np.arange(_SOLVED) + uniform) / _SOLVED
+        steps = (self._kind_sizes[:, np.newaxis] * shares).astype(np.int64)
+        return set(self._by_kind[self._kind_firsts[:, np.newaxis] + steps].ravel().tolist())
 
     def add(self, nodes: Ints, state: Floats, values: Floats, duals: Floats) -> None:
         """Keep the planes of these nodes' solves, in place of those longest out of use."""
         self._clock += 1
-        some = np.argsort(self._kind_of[nodes], kind="stable")
-        kinds = self._kind_of[nodes[some]]
-        turn = np.arange(len(some)) - np.searchsorted(kinds, kinds)
-        fit = turn < self._used.shape[1] // 4
-        some, kinds, turn = some[fit], kinds[fit], turn[fit]
-        slots = np.argsort(self._used, axis=1)[kinds, turn]
-        x, slopes, prices = self._programs, duals[some, : len(state)], duals[some, len(state) :]
-        prices = np.concatenate([np.maximum(prices, 0), np.minimum(prices, 0)], axis=1)
-        heights = prices @ x.sides.T + x.constant
-        lift = values[some] - slopes @ state - heights[np.arange(len(some)), nodes[some]]
-        plane, node = np.nonzero(kinds[:, np.newaxis] == self._kind_of)
-        self._heights[node, slots[plane]] = heights[plane, node] + lift[plane]
-        self._slopes[kinds, slots], self._used[kinds, slots] = slopes, self._clock
+        solves = np.argsort(self._kind_of[nodes], kind="stable")
+        kinds = self._kind_of[nodes[solves]]
+        place_in_kind = np.arange(len(solves)) - np.searchsorted(kinds, kinds)
+        fits = place_in_kind < self._last_used.shape[1] // 4  # Most of the old planes must stay.
+        solves, kinds = solves[fits], kinds[fits]
+        slots = np.argsort(self._last_used, axis=1)[kinds, place_in_kind[fits]]
 
-    def at(self, states: Floats, use: bool = False) -> tuple[Floats, Floats]:
+        slopes = duals[solves, : len(state)]
+        of_limits = duals[solves, len(state) :]
+        # A positive dual belongs to the lower limit, and a negative one to the upper.
+        of_limits = np.concatenate([np.maximum(of_limits, 0), np.minimum(of_limits, 0)], axis=1)
+        by_node = of_limits @ self._limits.T + self._constants  # y · b_k + constant_k
+        common = values[solves] - slopes @ state - by_node[np.arange(len(solves)), nodes[solves]]
+
+        plane, node = np.nonzero(kinds[:, np.newaxis] == self._kind_of)
+        self._intercepts[node, slots[plane]] = by_node[plane, node] + common[plane]
+        self._slopes[kinds, slots] = slopes
+        self._last_used[kinds, slots] = self._clock
+
+    def at(self, states: Floats, mark_used: bool = False) -> tuple[Floats, Floats]:
         """Return the value and the slopes of the highest plane, by state and node."""
-        best = np.empty((len(states), len(self.rank)), dtype=np.int64)
-        step = 1 + _AT_ONCE // self._heights.size
-        for part in (slice(first, first + step) for first in range(0, len(states), step)):
-            rises = (self._slopes @ states[part].T).transpose(2, 0, 1).copy()
-            own = rises if len(self._sizes) == 1 else rises[:, self._kind_of]
-            best[part] = (self._heights + own).argmax(axis=2)
-        places = self._kind_of, best
-        slopes = self._slopes[places]
-        if use:
-            self._used[places] = self._clock
-        heights = self._heights[np.arange(len(self.rank)), best]
-        return heights + np.vecdot(slopes, states[:, np.newaxis]), slopes
+        highest = np.empty((len(states), len(self.rank)), dtype=np.int64)
+        step = 1 + _AT_ONCE // self._intercepts.size
+        for first in range(0, len(states), step):
+            part = slice(first, first + step)
+            rises = (self._slopes @ states[part].T).transpose(2, 0, 1).copy()  # state, kind, slot
+            if len(self._kind_sizes) > 1:
+                rises = rises[:, self._kind_of]
+            highest[part] = (self._intercepts + rises).argmax(axis=2)
+        if mark_used:
+            self._last_used[self._kind_of, highest] = self._clock
+        slopes = self._slopes[self._kind_of, highest]
+        intercepts = self._intercepts[np.arange(len(self.rank)), highest]
+        return intercepts + np.vecdot(slopes, states[:, np.newaxis]), slopes
 
     def copy(self) -> "Planes":
         """Return the planes as they are now, for a pass to take to the period before."""
         other = copy.copy(self)
-        other._heights, other._slopes = self._heights.copy(), self._slopes.copy()
+        other._intercepts = self._intercepts.copy()
+        other._slopes = self._slopes.copy()
         return other
+
+
+def _numbered_rows(table: Floats) -> Ints:
+    """Return a number for each row, the same for equal rows."""
+    numbers: dict[bytes, int] = {}
+    return np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in table])
+
+
+def _along_main_axis(data: Floats) -> Floats:
+    """Return each row's first principal component."""
+    centred = data - data.mean(axis=0)
+    return np.asarray(centred @ np.linalg.svd(centred, full_matrices=False)[2][0])

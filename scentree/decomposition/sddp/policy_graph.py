@@ -1,95 +1,64 @@
-"""The nodes that SDDP solves: those of a lattice, with what the rule needs of their past."""
+"""The graph that the passes walk (Dowson 2020), with the nodes of one period gathered in a layer.
+
+A node is a member of its layer's family. Its children lie in the layer's `successor`, and the row
+of `transitions` of its group gives their probabilities. A successor may be an earlier layer: the
+graph then has a cycle, on which some `discount` must be under 1.
+"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.errors import InputError
-from ...modelling.partial_trees import PartialTree
-from ...scenarios.lattice import Lattice
-
-_MOST_COMBINATIONS = 20_000
+from ..engine.family import Family
 
 
-class Layer(NamedTuple):
-    """The nodes of one period that can be reached.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GraphLayer:
+    """The nodes of one period, and the edges to their children.
 
     Attributes:
-        periods: the earlier periods whose data the rule still reads, and last its own.
-        nodes: a row for each node, with the lattice's node in each of those periods.
-        parents: for each, one that it can follow.
-        group_of: its group. The nodes of a group have one future, and so one cost-to-go.
-        transitions: from each group to the next period's nodes.
+        family: the nodes' programs.
+        group_of: each node's group. A group has the same children, and so one cost-to-go.
+        transitions: from each group to the nodes of the `successor`.
+        successor: the layer of the children, or None if there are none.
+        discount: what the children's costs count for here.
     """
 
-    periods: list[int]
-    nodes: Ints
-    parents: Ints
+    period: int
+    family: Family
     group_of: Ints
     transitions: Floats
+    successor: int | None
+    discount: float = 1.0
 
-    def nearest(self, path: Sequence[int]) -> int:
-        """Return the node for a path of the lattice's nodes; today's counts most, then the last."""
-        differs = self.nodes != np.array(path)[self.periods]
-        return int(np.lexsort(differs.T)[0])
-
-
-def layers_of(lattice: Lattice, reads: Sequence[set[int]]) -> list[Layer]:
-    """Return the layers for a rule that in period t reads the data of the periods `reads[t]`."""
-    last_read = {s: t for t, sources in enumerate(reads) for s in sources}
-    layers, periods = [], [0]
-    nodes, parents = np.zeros((1, 1), dtype=np.int64), np.array([-1])
-    for t, (rows, row_of) in enumerate(lattice.moves):
-        kept = [k for k, s in enumerate(periods) if last_read.get(s, 0) > t]
-        futures = np.c_[row_of[nodes[:, -1]], nodes[:, kept]]
-        groups, firsts, group_of = np.unique(futures, True, True, axis=0)
-        group, child = np.nonzero((rows > 0)[groups[:, 0]])
-        later, ways, place = np.unique(np.c_[groups[group, 1:], child], True, True, axis=0)
-        if len(later) > max(_MOST_COMBINATIONS, rows.shape[1]):
-            raise InputError(
-                f"the rule reads the data of earlier periods, which in period {t + 1} come in "
-                f"{len(later):,} combinations, past the limit of {_MOST_COMBINATIONS:,}; keep "
-                "such a value in a variable, as b.rain == node['rain'], and read that later"
-            )
-        transitions = np.zeros((len(groups), len(later)))
-        transitions[group, place.ravel()] = rows[groups[group, 0], child]
-        layers.append(Layer(periods, nodes, parents, group_of.ravel(), transitions))
-        periods, nodes, parents = [*(periods[k] for k in kept), t + 1], later, firsts[group[ways]]
-    one_group = np.zeros(len(nodes), dtype=np.int64)
-    return [*layers, Layer(periods, nodes, parents, one_group, np.zeros((1, 0)))]
+    def chances_after(self, nodes: Ints) -> Floats:
+        """Return a row for each of these nodes, with the probabilities of its children."""
+        return np.asarray(self.transitions[self.group_of[nodes]])
 
 
-def skeleton_of(
-    lattice: Lattice, layers: Sequence[Layer], probes: Ints | None = None
-) -> PartialTree:
-    """Return each node once, under one of its parents, period by period.
+@dataclass(frozen=True, eq=False)
+class PolicyGraph:
+    """Layer 0 has one node, the root, which has no incoming state."""
 
-    Each row of `probes` is a path of nodes. They come again, after their periods' other nodes.
-    """
-    if probes is None:
-        probes = np.empty((0, len(layers)), dtype=np.int64)
-    labels = [(0, 0)]
-    parents = [np.array([-1])]
-    values = [lattice.values[0]]
-    first_before = 0  # The first node of the period before.
-    for t, layer in enumerate(layers[1:], start=1):
-        if t == 1:
-            probes_before = np.zeros(len(probes), dtype=np.int64)
-        else:
-            probes_before = len(layers[t - 1].nodes) + np.arange(len(probes))
-        parents.append(first_before + np.r_[layer.parents, probes_before])
-        first_before = len(labels)
-        own = np.r_[layer.nodes[:, -1], layer.nodes[probes[:, t], -1]]
-        labels += [(t, node) for node in own.tolist()]
-        values.append(lattice.values[t][own])
-    return PartialTree(
-        labels=labels,
-        parents=np.concatenate(parents),
-        probabilities=np.ones(len(labels)),
-        values=np.vstack(values),
-        components=lattice.components,
-        last=len(layers) - 1,
-        is_of_lattice=True,
-    )
+    layers: Sequence[GraphLayer]
+
+    def route(self, first: int = 0, length: int | None = None) -> list[int]:
+        """Return the layers that a path from `first` meets, up to the end or to this `length`.
+
+        Without a `length`, a route on a cycle stops before it would meet a layer again.
+        """
+        route = [first]
+        while len(route) < (length or len(self.layers) - first):
+            successor = self.layers[route[-1]].successor
+            if successor is None:
+                break
+            route.append(successor)
+        return route
+
+    @property
+    def lap(self) -> int | None:
+        """The number of layers on the cycle, if there is one."""
+        back = self.layers[-1].successor
+        return None if back is None else len(self.layers) - back

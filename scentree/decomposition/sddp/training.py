@@ -1,11 +1,20 @@
-"""SDDP's iterations, and when to end them."""
+"""SDDP's iterations, and when to end them.
+
+An iteration is a forward pass along one trial path, and a backward pass along the same. It gives a
+bound L on the optimum. Now and then the policy is followed along many paths, which gives a 95 %
+interval for its cost, with the far end U. Training is *optimal* once
+
+    (U − L) / |U| ≤ gap.
+
+Using the far end keeps a wide interval from ending the training early (Shapiro 2011).
+"""
 
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from enum import IntEnum
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,25 +25,19 @@ from ...core.estimate import Census, Estimate, figure
 from ...core.progress import Task, progress
 from ...modelling.risk import NestedCVaR
 from ...solvers.checking import RESCALE
-from ...solvers.matrix_form import INFINITE
 from ...solvers.solution import relative_gap
-from .crew import Crew
-from .limits import FarLimitError
-from .passes import Passes, Walk
-from .stages import Stages
-from .subproblem import Cuts, StoppedError
+from ..engine.cuts import Cuts
+from ..engine.pipeline import Pipeline, StoppedError
+from .backward import backward_pass, floor_pass
+from .forward import FarLimitError, Walk, exact_value, forward_pass
+from .lattice_model import LatticeModel
+from .live_graph import LiveGraph
+from .result import LOG, TrainingResult
 
-LOG = ("iteration", "bound", "seconds", "estimate", "low", "high")
-STATUSES = {
-    "optimal": "the gap holds on the lattice",
-    "stalled": "the bound has stopped moving",
-    "iterations": "the iterations are done",
-    "time_limit": "the time is up",
-    "interrupted": "training was cut short",
-}
+Value = TypeVar("Value")
 
 _MOST_PASSES = 8
-"""Side by side. They do not see each other's cuts on their way forward, so the first go alone."""
+"""Side by side. They do not see each other's cuts on their way forward, so the first are fewer."""
 
 _RECENT, _SLOW = 16, 1e-4
 """If so many iterations have moved the bound by less than this share, a pass solves every node."""
@@ -42,22 +45,48 @@ _RECENT, _SLOW = 16, 1e-4
 _STRATA = 100
 """So many iterations in a row meet each period's nodes in proportion, the rare ones too."""
 
+_FIRST_CHECK, _LEAST_BETWEEN_CHECKS = 6, 8
+"""The iterations before the gap is first looked at, and at least between two looks."""
+
 _SOLVES = 20_000
 """About as many solves as a full simulation takes; a twentieth of them with integers."""
 
-_GLANCE, _CHUNK = 16, 50
+_LEAST_PATHS, _MOST_PATHS = 200, 1000
+"""Those of a full simulation."""
+
+_QUICK_PATHS, _PATHS_AT_ONCE = 16, 50
 """The paths of a simulation that only shows how far there is to go, and of a piece of any other."""
+
+_SHORT_STALL, _LONG_STALL = 40, 1000
+"""The iterations before a training can stall: if its gap may never close, and if it can."""
 
 _GRACE = 1.0
 """The seconds that the first bound and the last estimate get, even past the time limit."""
 
+_SHARE_FOR_ITERATIONS = 0.9
+"""Of the time limit. The rest is for the last estimate."""
+
 _SAVE_EVERY = 60.0
+
 _NEGLIGIBLE, _ROUNDING = 1e-9, 1e-5
+"""The gap that counts as none, and the share by which a policy may beat its bound by rounding."""
+
+_BEYOND_CHANCE = 3
+"""Half-widths of the 95 % interval, about six standard errors."""
 
 
-@dataclass(frozen=True)
-class Goal:
-    """The keywords of `scentree.train`."""
+class _Stream(IntEnum):
+    """The purposes of random numbers. Each has its own, so that none disturbs another."""
+
+    SOLVED_NODES = 0
+    QUICK_ESTIMATE = 1
+    FULL_ESTIMATE = 2
+    TRIAL_PATHS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingOptions:
+    """The keywords of `scentree.train`, with a ``time.perf_counter`` for the time limit."""
 
     gap: float
     iterations: int | None
@@ -66,243 +95,289 @@ class Goal:
     threads: int
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What training has come to.
-
-    Attributes:
-        cuts: for each period and group, a table as in `Cuts`, in the problem's unit and minimised.
-        log: a row of `LOG` for each iteration.
-    """
-
-    cuts: list[list[Floats]]
-    log: Floats
-    bound: float
-    status: str = "interrupted"
-    estimate: Estimate = Estimate(np.full(1, np.nan), np.ones(1))  # noqa: RUF009
-    gap: float = math.nan
-
-    @classmethod
-    def untrained(cls, stages: Stages) -> "Outcome":
-        """Return the outcome without any cut, but the last period's θ ≥ 0."""
-        cuts = [
-            [np.empty((0, 2 + len(state)))] * len(layer.transitions)
-            for state, layer in zip(stages.states[:-1], stages.layers, strict=False)
-        ]
-        return cls(
-            [*cuts, [np.array([[1.0, 0.0]])]], np.empty((0, len(LOG))), -math.inf * stages.unit
-        )
-
-
 class Training:
     """One call of `train`. Nothing in it depends on the clock or the threads, but when it ends."""
 
-    def __init__(self, stages: Stages, risk: NestedCVaR | None, start: Outcome, goal: Goal) -> None:
-        self._stages, self._risk, self._goal = stages, risk, goal
-        self._log: list[list[float]] = start.log.tolist()
-        self._first, self._began = len(self._log), time.perf_counter()
-        self._began -= self._log[-1][2] if self._log else 0.0
-        self._crew, self._doubt = Crew(goal.threads), stages.conditioning.doubt
+    def __init__(
+        self,
+        model: LatticeModel,
+        risk: NestedCVaR | None,
+        start: TrainingResult,
+        options: TrainingOptions,
+    ) -> None:
+        self._model = model
+        self._risk = risk
+        self._options = options
+        self._pipeline = Pipeline(options.threads)
         self._cuts = [
-            [Cuts(stages.cuts_for(t, x)) for x in own] for t, own in enumerate(start.cuts)
+            [Cuts(model.scaled_cuts(period, table)) for table in tables]
+            for period, tables in enumerate(start.cuts)
         ]
-        options = {"presolve": "on", "mip_rel_gap": min(goal.gap / 10, 1e-4), "mip_abs_gap": 0.0}
-        options |= stages.conditioning.tolerances
-        self._new_passes = partial(Passes, stages, self._cuts, risk, self._crew.stop, options)
-        self._passes = self._new_passes(stages.conditioning.far)
-        self._is_integer = any((x.integer & (x.lower < x.upper)).any() for x in stages.programs)
-        solves = _SOLVES // 20 if self._is_integer else _SOLVES
-        self._paths = int(np.clip(solves // len(stages.layers), 200, 1000))
-        self._is_small = stages.lattice.tree_size() <= solves / 2
-        self._outcome, self._judged, self._holds = replace(start, gap=math.nan), -1, False
-        self._bound = start.bound
+        self._setup = model.conditioning.setup(self._pipeline.stop, min(options.gap / 10, 1e-4))
+        self._graph = LiveGraph(model.graph(), self._cuts, risk, self._setup, self._setup.far)
+        self._path_length = len(self._graph.graph.route())
 
-    def run(self, save: Callable[[Outcome], None]) -> Outcome:
-        """Train until the goal is met, and `save` now and then."""
-        goal, crew, now = self._goal, self._crew, time.perf_counter()
+        self._has_integers = any(family.has_integers for family in model.families)
+        solves = _SOLVES // 20 if self._has_integers else _SOLVES
+        self._full_paths = int(np.clip(solves // self._path_length, _LEAST_PATHS, _MOST_PATHS))
+        self._tree_size = model.lattice.tree_size()
+        self._is_small = self._tree_size <= solves / 2  # Every path can be followed.
+
+        self._log = [dict(zip(LOG, row, strict=True)) for row in start.log.tolist()]
+        self._earlier_iterations = len(self._log)
+        self._began = time.perf_counter() - (self._log[-1]["seconds"] if self._log else 0.0)
+        self._bound = start.bound
+        self._estimate = start.estimate
+        self._gap = math.nan
+        self._gap_holds = False
+        self._judged_after = -1
+        self._doubt = model.conditioning.doubt
+        self._is_refuted = False
+
+    def run(self, save: Callable[[TrainingResult], None]) -> TrainingResult:
+        """Train until the options say to end, and `save` now and then."""
+        options, pipeline = self._options, self._pipeline
         # BLAS's own threads would spin beside ours, for products of a few numbers.
-        with crew, threadpool_limits(1, "blas"), progress("training", goal.iterations) as task:
+        one_thread = threadpool_limits(1, "blas")
+        with pipeline, one_thread, progress("training", options.iterations) as task:
             try:
-                crew.deadline = max(goal.deadline, now + _GRACE)
-                crew.run([self._passes.floors(self._raise_bound)])
-                crew.deadline = now + 0.9 * (goal.deadline - now)  # The rest is for the estimate.
-                status = self._with_limits(lambda: self._iterate(task, save))
+                now = time.perf_counter()
+                pipeline.deadline = max(options.deadline, now + _GRACE)
+                pipeline.run([floor_pass(self._graph, self._raise_bound)])
+                pipeline.deadline = now + _SHARE_FOR_ITERATIONS * (options.deadline - now)
+                status = self._with_needed_limits(lambda: self._iterate(task, save))
             except StoppedError:
                 status = "time_limit"
             except KeyboardInterrupt:
                 status = "interrupted"
             try:
-                deadline = 0.0 if status == "interrupted" else goal.deadline
-                crew.deadline = max(deadline, time.perf_counter() + _GRACE)
-                if self._judged < len(self._log) and math.isfinite(self._bound):
-                    self._with_limits(self._conclude)
+                deadline = 0.0 if status == "interrupted" else options.deadline
+                pipeline.deadline = max(deadline, time.perf_counter() + _GRACE)
+                if self._judged_after < len(self._log) and math.isfinite(self._bound):
+                    self._with_needed_limits(self._estimate_final_policy)
             except StoppedError:
                 pass
             except KeyboardInterrupt:
                 status = "interrupted"
-        if failures := self._passes.failures:
-            warn(
-                f"HiGHS failed on {failures:,} solves, which gave no cuts; check the model's units"
-            )
-        if self._passes.fault:
-            self._doubt = self._doubt or f"{self._passes.fault}; {RESCALE}"
-        if self._doubt:
-            warn(f"the policy may not be optimal, and has no bound: {self._doubt}")
-            return replace(self._so_far(status), bound=-math.inf * self._stages.unit, gap=math.nan)
-        return self._so_far("optimal" if self._holds and not self._risk else status)
+        return self._checked_result(status)
 
-    def _with_limits(self, work: Callable[[], Any]) -> Any:
+    def _with_needed_limits(self, work: Callable[[], Value]) -> Value:
+        """Return `work()`. If it shows that far limits matter, put them back and go on."""
         try:
             return work()
         except (FarLimitError, UnboundedError):
-            if not self._passes.lacks_limits:
+            if not any(live.lacks_limits for live in self._graph.layers):
                 raise
-        self._passes = self._new_passes(INFINITE)
+        self._graph = LiveGraph(self._graph.graph, self._cuts, self._risk, self._setup)
+        self._pipeline.run([floor_pass(self._graph, self._raise_bound)])
         return work()
 
-    def _iterate(self, task: Task, save: Callable[[Outcome], None]) -> str:
-        goal, log, saved = self._goal, self._log, time.perf_counter()
-        last = math.inf if goal.iterations is None else self._first + goal.iterations
-        check = len(log) + 6
-        while len(log) < last:
-            self._batch(int(min(2 + len(log) // 8 * 2, _MOST_PASSES, last - len(log))))
-            if check <= len(log) < last and math.isfinite(self._bound):
-                check = len(log) + max(8, len(log) // 2)
-                if self._is_promising():
-                    self._judge()
-                if self._holds or self._has_stalled():
-                    return "stalled"
-            task.done, task.note = len(log) - self._first, f"bound {figure(self._bound)}"
-            if math.isfinite(self._outcome.estimate.mean):
-                task.note += f"; the policy's {self._outcome.estimate}"
-            if time.perf_counter() > saved + _SAVE_EVERY:
-                save(self._so_far("interrupted"))
-                saved = time.perf_counter()
-        return "iterations"
+    def _checked_result(self, status: str) -> TrainingResult:
+        failures = sum(live.failures for live in self._graph.layers)
+        if failures:
+            warn(
+                f"HiGHS failed on {failures:,} solves, which gave no cuts; check the model's units"
+            )
+        doubt = self._doubt
+        for live in self._graph.layers:
+            if live.broken_row and not doubt:
+                where = f"{live.broken_row} in period {live.layer.period}"
+                doubt = f"its decisions break the constraint {where}; {RESCALE}"
+        if self._is_refuted and not doubt:
+            doubt = f"it beats the bound that its cuts give; {RESCALE}"
+        if doubt:
+            warn(f"the policy may not be optimal, and has no bound: {doubt}")
+            return replace(self._result(status), bound=-math.inf * self._model.unit, gap=math.nan)
+        return self._result("optimal" if self._gap_holds and not self._risk else status)
 
-    def _batch(self, count: int) -> None:
-        passes, log = self._passes, self._log
-        self._outcome, self._holds = replace(self._outcome, gap=math.nan), False
-        uniforms = self._random(0, len(log)).random((count, len(self._cuts)))
-        parts = np.array_split(self._trials(range(len(log), len(log) + count)), min(count, 2))
-        walks = [Walk() for _ in parts]
-        self._crew.run([passes.forward(*pair, True) for pair in zip(walks, parts, strict=True)])
-        passes.widen(walks)
-        thorough = len(log) > _RECENT and relative_gap(log[-1][1], log[-_RECENT][1]) < _SLOW
-        paths = [(walk, k) for walk in walks for k in range(len(walk.nodes[0]))]
-        self._crew.run(
-            [
-                passes.backward(*path, own, thorough, self._note)
-                for path, own in zip(paths, uniforms, strict=True)
-            ]
+    def _result(self, status: str) -> TrainingResult:
+        return TrainingResult(
+            cuts=[
+                [self._model.unscaled_cuts(period, cuts.table) for cuts in groups]
+                for period, groups in enumerate(self._cuts)
+            ],
+            log=np.array([[row[name] for name in LOG] for row in self._log]).reshape(-1, len(LOG)),
+            bound=self._bound,
+            status=status,
+            estimate=self._estimate,
+            gap=self._gap,
         )
 
-    def _trials(self, iterations: range) -> Floats:
-        """Return the uniform numbers of these iterations' paths, from Latin hypercubes."""
+    # The iterations.
+
+    def _iterate(self, task: Task, save: Callable[[TrainingResult], None]) -> str:
+        """Return why the iterations ended. If the gap holds, `run` says "optimal" in its place."""
+        log = self._log
+        last = self._earlier_iterations + (self._options.iterations or math.inf)
+        next_check = len(log) + _FIRST_CHECK
+        saved_at = time.perf_counter()
+        while len(log) < last:
+            self._iterate_side_by_side(
+                int(min(2 + len(log) // 8 * 2, _MOST_PASSES, last - len(log)))
+            )
+            if next_check <= len(log) < last and math.isfinite(self._bound):
+                next_check = len(log) + max(_LEAST_BETWEEN_CHECKS, len(log) // 2)
+                if self._may_gap_hold():
+                    self._judge()
+                if self._gap_holds or self._is_refuted or self._has_stalled():
+                    return "stalled"
+            task.done = len(log) - self._earlier_iterations
+            task.note = f"bound {figure(self._bound)}"
+            if math.isfinite(self._estimate.mean):
+                task.note += f"; the policy's {self._estimate}"
+            if time.perf_counter() > saved_at + _SAVE_EVERY:
+                save(self._result("interrupted"))
+                saved_at = time.perf_counter()
+        return "iterations"
+
+    def _iterate_side_by_side(self, count: int) -> None:
+        """Take `count` trial paths forward, and then a backward pass along each."""
+        done = len(self._log)
+        self._gap = math.nan
+        self._gap_holds = False
+        trials = self._trial_uniforms(range(done, done + count))
+        walks = self._forward(np.array_split(trials, min(count, 2)), trial=True)
+        if any(walk.met_unbounded() for walk in walks):
+            self._graph.widen_reach(count)
+
+        is_slow = done > _RECENT and self._movement_since(done - _RECENT) < _SLOW
+        uniforms = self._random(_Stream.SOLVED_NODES, done).random((count, self._path_length))
+        paths = [(walk, path) for walk in walks for path in range(walk.paths)]
+        passes = [
+            backward_pass(
+                self._graph, walk, path, own, solve_all=is_slow, report_bound=self._log_bound
+            )
+            for (walk, path), own in zip(paths, uniforms, strict=True)
+        ]
+        self._pipeline.run(passes, self._graph.graph.lap)
+
+    def _forward(self, parts: list[Floats], trial: bool = False) -> list[Walk]:
+        """Return a walk for each array of random numbers. They follow each other on the threads."""
+        walks = [Walk() for _ in parts]
+        passes = [
+            forward_pass(self._graph, walk, uniforms, trial=trial)
+            for walk, uniforms in zip(walks, parts, strict=True)
+        ]
+        self._pipeline.run(passes, self._graph.graph.lap)
+        return walks
+
+    def _trial_uniforms(self, iterations: range) -> Floats:
+        """Return the random numbers of these iterations' paths, from Latin hypercubes."""
         first, last = iterations[0] // _STRATA, iterations[-1] // _STRATA
         blocks = []
-        for random in (self._random(3, block) for block in range(first, last + 1)):
-            strata = random.random((_STRATA, len(self._cuts))).argsort(axis=0)
+        for block in range(first, last + 1):
+            random = self._random(_Stream.TRIAL_PATHS, block)
+            strata = random.random((_STRATA, self._path_length)).argsort(axis=0)
             blocks.append((strata + random.random(strata.shape)) / _STRATA)
         return np.vstack(blocks)[iterations[0] - first * _STRATA :][: len(iterations)]
 
+    def _random(self, stream: _Stream, turn: int) -> np.random.Generator:
+        seeds = np.random.SeedSequence(self._options.seed, spawn_key=[2, int(stream), turn])
+        return np.random.default_rng(seeds)
+
     def _raise_bound(self, bound: float) -> None:
         """Rounding and the gaps of integer solves could let it fall a little."""
-        unit = self._stages.unit
+        unit = self._model.unit
         self._bound = max(bound, self._bound / unit) * unit + 0.0
 
-    def _note(self, bound: float) -> None:
+    def _log_bound(self, bound: float) -> None:
         self._raise_bound(bound)
-        seconds = time.perf_counter() - self._began
-        self._log.append([len(self._log) + 1, self._bound, seconds, *[math.nan] * 3])
+        row = dict.fromkeys(LOG, math.nan)
+        row["iteration"] = len(self._log) + 1
+        row["bound"] = self._bound
+        row["seconds"] = time.perf_counter() - self._began
+        self._log.append(row)
 
-    def _is_promising(self) -> bool:
-        """Follow a few paths, and return whether the gap may hold."""
-        if self._is_small and self._stages.lattice.tree_size() <= 4 * _GLANCE * len(self._cuts):
-            return True
-        self._simulate(_GLANCE, 1)
-        if self._is_small and self._is_flat(self._goal.gap):
-            return True
-        return not self._risk and self._is_near(self._outcome.estimate.mean)
+    def _has_stalled(self) -> bool:
+        """Where the gap can close, only a bound that has long stood still ends the training."""
+        if self._has_integers or (self._risk and not self._is_small):
+            return len(self._log) >= _SHORT_STALL and self._is_flat(self._options.gap / 10)
+        return len(self._log) >= _LONG_STALL and self._is_flat(0.0)
 
-    def _conclude(self) -> None:
-        """Estimate the final policy, with an effort that suits the training's."""
+    def _is_flat(self, tolerance: float) -> bool:
+        """Return whether the later half of the iterations has moved the bound by less."""
+        return self._movement_since(len(self._log) // 2 - 1) <= tolerance + _NEGLIGIBLE
+
+    def _movement_since(self, row: int) -> float:
+        return relative_gap(self._log[-1]["bound"], self._log[row]["bound"])
+
+    # The estimates.
+
+    def _may_gap_hold(self) -> bool:
+        """Follow a few paths, and return whether it is worth following many."""
+        if self._is_small and self._tree_size <= 4 * _QUICK_PATHS * self._path_length:
+            return True  # All paths cost hardly more than a few.
+        self._simulate(_QUICK_PATHS, _Stream.QUICK_ESTIMATE)
+        if self._is_small and self._is_flat(self._options.gap):
+            return True
+        return not self._risk and self._is_within_gap(self._estimate.mean)
+
+    def _estimate_final_policy(self) -> None:
+        """The effort suits that of the training."""
         if not self._is_small:
-            self._simulate(min(self._paths, 100 + 2 * len(self._log)), 1)
-        elif self._crew.deadline < math.inf:
-            self._simulate(_GLANCE, 1)  # There may be no time for all paths.
-        if self._is_small or self._outcome.gap <= self._goal.gap + _NEGLIGIBLE:
+            self._simulate(min(self._full_paths, 100 + 2 * len(self._log)), _Stream.QUICK_ESTIMATE)
+        elif self._pipeline.deadline < math.inf:
+            self._simulate(_QUICK_PATHS, _Stream.QUICK_ESTIMATE)  # All paths may take too long.
+        if self._is_small or self._gap <= self._options.gap + _NEGLIGIBLE:
             self._judge()
 
     def _judge(self) -> None:
         """See whether the gap holds: on all paths, or on enough fresh ones to meet rare costs."""
-        unit = self._stages.unit
         if self._is_small:
-            self._crew.run([self._passes.forward(walk := Walk(), None)])
-            value, totals, chances = self._passes.value_of(walk)
-            self._record(Census(totals * unit, chances))
-            self._holds = self._is_near(value * unit)
-            if self._bound / unit - value > _ROUNDING * max(abs(value), np.abs(totals).max(), 1e-2):
-                self._holds, self._doubt = True, f"it beats the bound that its cuts give; {RESCALE}"
+            self._judge_on_all_paths()
         else:
-            self._simulate(self._paths, 2)
-            self._holds = self._outcome.gap <= self._goal.gap + _NEGLIGIBLE
-            self._check_bound()
-        self._judged = len(self._log)
+            self._judge_by_simulation()
+        self._judged_after = len(self._log)
 
-    def _check_bound(self) -> None:
-        """A simulated policy that beats its bound is not optimal; if by far, the bound is false."""
-        estimate, unit = self._outcome.estimate, self._stages.unit
+    def _judge_on_all_paths(self) -> None:
+        unit, walk = self._model.unit, Walk()
+        self._pipeline.run([forward_pass(self._graph, walk, None)])
+        exact = exact_value(self._graph, walk)
+        self._record(Census(exact.totals * unit, exact.probabilities))
+        self._gap_holds = self._is_within_gap(exact.objective * unit)
+        self._is_refuted |= self._bound / unit - exact.objective > _rounding_of(exact.totals)
+
+    def _judge_by_simulation(self) -> None:
+        self._simulate(self._full_paths, _Stream.FULL_ESTIMATE)
+        self._gap_holds = self._gap <= self._options.gap + _NEGLIGIBLE
+        estimate, unit = self._estimate, self._model.unit
         if self._risk or not math.isfinite(estimate.mean):
             return
-        margin = (estimate.interval[1] - estimate.mean) / abs(unit)
-        lead = (self._bound - estimate.mean) / unit
-        lead -= _ROUNDING * max(np.abs(estimate.values / unit).max(), 1e-2)
-        if lead > margin:
-            self._holds = False
-        if lead > 3 * margin:
-            self._holds, self._doubt = True, f"it beats the bound that its cuts give; {RESCALE}"
+        half_width = (estimate.interval[1] - estimate.mean) / abs(unit)
+        beats_by = (self._bound - estimate.mean) / unit - _rounding_of(estimate.values / unit)
+        if beats_by > half_width:  # That may be chance, so a later simulation decides.
+            self._gap_holds = False
+        self._is_refuted |= beats_by > _BEYOND_CHANCE * half_width
 
-    def _simulate(self, count: int, purpose: int) -> None:
-        """Record the totals of random paths, each less its luck, piece by piece as they come."""
-        uniforms = self._random(purpose, len(self._log)).random((count, len(self._cuts)))
-        size, totals = _GLANCE // 2, np.empty(0)
-        while (done := len(totals)) < count:
-            parts = [uniforms[k : k + size] for k in range(done, min(count, done + 2 * size), size)]
-            walks = [Walk() for _ in parts]
-            self._crew.run([self._passes.forward(*pair) for pair in zip(walks, parts, strict=True)])
-            totals, size = np.hstack([totals, *(walk.totals() for walk in walks)]), _CHUNK
-            chances = np.full(len(totals), 1 / len(totals))
-            self._record(Estimate(totals * self._stages.unit, chances))
+    def _simulate(self, count: int, stream: _Stream) -> None:
+        """Estimate by random paths. Each piece is recorded, since the time may end at any."""
+        uniforms = self._random(stream, len(self._log)).random((count, self._path_length))
+        totals = np.empty(0)
+        size = _QUICK_PATHS // 2
+        while len(totals) < count:
+            piece = uniforms[len(totals) :][: 2 * size]
+            walks = self._forward([piece[k : k + size] for k in range(0, len(piece), size)])
+            totals = np.hstack([totals, *(walk.totals() for walk in walks)])
+            self._record(Estimate(totals * self._model.unit, np.full(len(totals), 1 / len(totals))))
+            size = _PATHS_AT_ONCE
 
     def _record(self, estimate: Estimate) -> None:
-        gap = relative_gap(estimate.interval[self._stages.unit > 0], self._bound)
-        gap = math.nan if self._risk else math.inf if math.isinf(estimate.mean) else gap
-        self._outcome = replace(self._outcome, estimate=estimate, gap=gap)
-        for row in self._log[-1:]:
-            row[3:] = estimate.mean, *estimate.interval
+        low, high = estimate.interval
+        self._estimate = estimate
+        if self._risk:
+            self._gap = math.nan  # A mean says nothing of a risk measure.
+        elif math.isinf(estimate.mean):
+            self._gap = math.inf
+        else:
+            is_minimising = self._model.unit > 0
+            self._gap = relative_gap(high if is_minimising else low, self._bound)
+        if self._log:
+            self._log[-1].update(estimate=estimate.mean, low=low, high=high)
 
-    def _is_near(self, value: float) -> bool:
-        return relative_gap(value, self._bound) <= self._goal.gap + _NEGLIGIBLE
+    def _is_within_gap(self, value: float) -> bool:
+        return relative_gap(value, self._bound) <= self._options.gap + _NEGLIGIBLE
 
-    def _has_stalled(self) -> bool:
-        """Where the gap can close, only a bound that has long stood still ends the training."""
-        if self._is_integer or (self._risk and not self._is_small):
-            return len(self._log) >= 40 and self._is_flat(self._goal.gap / 10)
-        return len(self._log) >= 1000 and self._is_flat(0.0)
 
-    def _is_flat(self, tolerance: float) -> bool:
-        """Return whether the later half of the iterations has moved the bound by less."""
-        earlier = self._log[len(self._log) // 2 - 1][1]
-        return relative_gap(self._log[-1][1], earlier) <= tolerance + _NEGLIGIBLE
-
-    def _random(self, purpose: int, turn: int) -> np.random.Generator:
-        seeds = np.random.SeedSequence(self._goal.seed, spawn_key=[2, purpose, turn])
-        return np.random.default_rng(seeds)
-
-    def _so_far(self, status: str) -> Outcome:
-        cuts = [
-            [self._stages.cuts_for(t, x.table, -1) for x in own] for t, own in enumerate(self._cuts)
-        ]
-        log = np.array(self._log).reshape(-1, len(LOG))
-        return replace(self._outcome, cuts=cuts, log=log, bound=self._bound, status=status)
+def _rounding_of(totals: Floats) -> float:
+    """Return how far rounding may move the mean of these totals, in the programs' units."""
+    return _ROUNDING * max(float(np.abs(totals).max()), 1e-2)

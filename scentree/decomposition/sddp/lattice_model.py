@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,21 +10,20 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...modelling.blocks import warn_of_no_cost
-from ...modelling.by_period import NUMBERS, PeriodNodes, PeriodPrograms, by_period
+from ...modelling.by_period import NUMBERS, PeriodPrograms, by_period
 from ...modelling.compilers import NO_PROBABILITY, Compiler
 from ...modelling.formulas import PROBABILITY, UntraceableError
 from ...modelling.on_tree import TreeForm, on_tree
-from ...modelling.partial_trees import PartialTree
 from ...modelling.program import NoProgramError, Program
 from ...scenarios.lattice import Lattice
 from ...scenarios.tree import IndexedTree
 from ...solvers.conflict import infeasible
 from ...solvers.layout import Place
-from ...solvers.matrix_form import refuse_bad_numbers
-from .conditioning import conditioning_of
-from .policy_graph import Layer, layers_of, skeleton_of
-
-Programs = PeriodPrograms
+from ...solvers.matrix_form import INFINITE, refuse_bad_numbers
+from ..engine.conditioning import conditioning_of
+from ..engine.family import Family
+from .layers import Layer, layers_of, skeleton_of
+from .policy_graph import GraphLayer, PolicyGraph
 
 _MOST_PROBED = 4
 """Components along whose extremes an untraced rule is called with another past."""
@@ -34,12 +32,13 @@ _PROBING_CALLS = 2000
 """About so many more calls go along random paths, if its blocks hold more than the model."""
 
 
-class Stages:
+class LatticeModel:
     """A model on a lattice. It holds arrays alone, and no part of the model itself.
 
     Attributes:
-        layers, programs: those of each period, in units that suit HiGHS.
-        written: the programs with their variables in the user's units.
+        layers: each period's nodes.
+        written: their programs, with the variables in the user's units.
+        families: the same in units that suit HiGHS.
         states: the variables that later periods read, after each period.
         unit: what 1 in a program's objective is in the problem's: about a typical cost, and
             negative if the problem maximises.
@@ -60,7 +59,7 @@ class Stages:
         try:
             form, periods = self._traced(compiler) or self._node_by_node(compiler)
         except NoProgramError as error:
-            raise _refusal(str(error)) from None
+            raise refusal(str(error)) from None
         refuse_bad_numbers(form)
         if (form.lower > form.upper).any():
             raise infeasible(form, 1.0)
@@ -70,40 +69,59 @@ class Stages:
         self.unit = self.conditioning.cost * (-1 if maximise else 1)
         self.states: list[list[Place]] = [*(x.incoming for x in periods[1:]), []]
         self.written = [x.with_cost_unit(self.unit) for x in periods]
-        self.programs = [x.in_units(self.conditioning.sizes) for x in self.written]
+        self.families: list[Family] = []
+        whole_state = np.empty(0, dtype=bool)
+        for programs in self.written:
+            family = self.family_of(programs).with_fixed_integers(whole_state)
+            whole_state = np.asarray(family.is_whole()[:, family.outgoing].all(axis=0))
+            self.families.append(family)
 
-    def cuts_for(self, t: int, table: Floats, power: int = 1) -> Floats:
-        """Return a period's cuts in the programs' units; with a `power` of -1, in the user's."""
-        x, scaled = self.programs[t], table.copy()
-        scaled[table[:, 0] > 0, 1:] /= abs(self.unit) ** power
-        scaled[:, 2:] *= x.units[x.outgoing] ** power
-        return scaled
+    def family_of(self, programs: PeriodPrograms) -> Family:
+        """Return programs, whose costs are counted in `unit`s, as the solver takes them."""
+        family = Family(
+            states=len(programs.incoming),
+            outgoing=programs.outgoing,
+            pattern=programs.pattern,
+            units=np.ones(programs.cost.shape[1]),
+            row_names=programs.rows,
+            labels=programs.labels,
+            **{name: getattr(programs, name) for name in NUMBERS},
+        ).without_limits_past(INFINITE)
+        if not self.conditioning.sizes:
+            return family
+        own = (Place(programs.period, name) for name in programs.columns)
+        return family.in_units(self.conditioning.units_of([*programs.incoming, *own]))
 
-    def at(self, compiler: Compiler, history: Floats) -> tuple[TreeForm, PeriodPrograms]:
-        """Return the last period of a path that may be off the lattice, with its state free.
+    def graph(self) -> PolicyGraph:
+        """Return the graph for the passes: each period's nodes have the next one's as children."""
+        last = len(self.layers) - 1
+        return PolicyGraph(
+            [
+                GraphLayer(
+                    period=period,
+                    family=self.families[period],
+                    group_of=layer.group_of,
+                    transitions=layer.transitions,
+                    successor=period + 1 if period < last else None,
+                )
+                for period, layer in enumerate(self.layers)
+            ]
+        )
 
-        Its program is in the user's units, and is that of the model as `compiler` sees it.
-        """
-        t = len(history) - 1
-        path = self._path(history)
-        form = None
-        # The whole horizon is traced at once, which the later steps then need not add to.
-        rest = [values[:1] for values in self.lattice.values[t + 1 :]]
-        if whole := compiler.traced_if_possible(self._path(np.vstack([history, *rest]))):
-            with suppress(UntraceableError):  # A plain call will say what fails at these values.
-                form = on_tree(whole.along(np.arange(t + 1)), path, self._maximise, decided=t)
-        try:
-            form = form or on_tree(compiler.node_by_node(path), path, self._maximise, decided=t)
-            refuse_bad_numbers(form)
-            incoming = list(dict.fromkeys([*form.state, *(self.states[t - 1] if t else [])]))
-            today = PeriodNodes(form.program, path, np.array([t]))
-            programs = today.programs(incoming, self.states[t])
-        except NoProgramError as error:
-            raise _refusal(str(error)) from None
-        read = slice(len(form.state))
-        programs.lower[0, read] = form.lower[read]
-        programs.upper[0, read] = form.upper[read]
-        return form, programs.with_cost_unit(self.unit)
+    def scaled_cuts(self, period: int, table: Floats) -> Floats:
+        """Return a period's cuts, given in the user's units, in those of its family."""
+        return table * self._cut_factors(period, table)
+
+    def unscaled_cuts(self, period: int, table: Floats) -> Floats:
+        """Return a period's cuts, given in the units of its family, in the user's."""
+        return table / self._cut_factors(period, table)
+
+    def _cut_factors(self, period: int, table: Floats) -> Floats:
+        family = self.families[period]
+        factors = np.ones(table.shape)
+        factors[table[:, 0] > 0, 1:] /= abs(self.unit)
+        factors[:, 2:] *= family.units[family.outgoing]
+        return factors
 
     def signature(self) -> Floats:
         """Return a few sums for each period, which tell this model from any other.
@@ -121,18 +139,7 @@ class Stages:
                     numbers *= self.unit
                 finite = np.nan_to_num(numbers, posinf=-0.7, neginf=0.3)
                 sums.append(of_nodes @ np.arcsinh(finite) @ weights[name])
-        return np.array(sums).reshape(len(self.programs), -1)
-
-    def _path(self, values: Floats) -> PartialTree:
-        return PartialTree(
-            labels=range(len(values)),
-            parents=np.arange(len(values)) - 1,
-            probabilities=np.ones(len(values)),
-            values=values,
-            components=self.lattice.components,
-            last=self.lattice.periods - 1,
-            is_of_lattice=True,
-        )
+        return np.array(sums).reshape(len(self.written), -1)
 
     def _traced(self, compiler: Compiler) -> tuple[TreeForm, list[PeriodPrograms]] | None:
         """The formulas show whose data a period reads, and the layers then remember those."""
@@ -144,7 +151,7 @@ class Stages:
         reads = [program.template(node).data() for node in firsts]
         for t, data in enumerate(reads):
             if any(component == PROBABILITY for component, _ in data):
-                raise _refusal(f"in period {t} it {NO_PROBABILITY}")
+                raise refusal(f"in period {t} it {NO_PROBABILITY}")
         layers = layers_of(self.lattice, [{period for _, period in data} for data in reads])
         tree = skeleton_of(self.lattice, layers)
         try:
@@ -170,7 +177,8 @@ class Stages:
         return on_tree(program, tree, self._maximise), by_period(program, tree)
 
 
-def _refusal(reason: str) -> InputError:
+def refusal(reason: str) -> InputError:
+    """Return the error for a rule that SDDP cannot take."""
     return InputError(
         f"SDDP cannot take this rule: {reason}; change that, or solve on a tree, as "
         "problem.solve and RollingHorizon do"

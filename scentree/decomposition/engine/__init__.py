@@ -1,0 +1,1 @@
+"""What the methods of cutting planes share. It takes arrays, and knows nothing of lattices."""
