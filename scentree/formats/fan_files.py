@@ -202,7 +202,14 @@ def read_draft(content: Content, options: FanOptions) -> Draft:
         graph = parse_any_tree(content, format)
         with naming(content.source):
             fan = index_tree(graph).to_fan()
-        return Draft(content.source, fan.values, fan.probabilities, fan.names, fan.components)
+        return Draft(
+            content.source,
+            fan.values,
+            fan.probabilities,
+            fan.names,
+            fan.components,
+            calendar=fan.calendar,
+        )
     if format == "npy":
         return parse_array_fan(content, options.layout)
     if format == "scenred2":

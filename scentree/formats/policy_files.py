@@ -163,7 +163,7 @@ def _check_arrays(head: Any, arrays: dict[str, Any]) -> None:
         not np.isnan(signature).any(),
         not math.isnan(head["bound"]),
         arrays["log"].size == 0 or arrays["log"].shape[1:] == (len(LOG),),
-        arrays["estimate"].ndim == 2 and np.isfinite(arrays["estimate"][1]).all(),
+        arrays["estimate"].ndim == 2 and np.isclose(arrays["estimate"][1].sum(), 1),
     ]
     for t, state in enumerate(states):
         cuts, counts = arrays[f"cuts_{t}"], arrays[f"counts_{t}"]

@@ -143,11 +143,12 @@ class PathModel:
                 "batches with a seed for each"
             )
         generator = np.random.default_rng(whole_number("seed", seed, 0))
+        observed = _checked_observations(after, self.components, periods)
         if hasattr(after, "iloc"):
             from ..scenarios.dates import in_period_order
 
-            after = in_period_order(after, self.calendar, periods)
-        observed = _checked_observations(after, self.components, periods)
+            in_order = in_period_order(after, self.calendar, periods)
+            observed = _checked_observations(in_order, self.components, periods)
         names = (f"{SIMULATED}_{index}" for index in range(count))
         values = self._paths(count, periods, observed, generator)
         return Fan(

@@ -1,5 +1,6 @@
 """Plots of fans and trees."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,10 +10,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
-from matplotlib.ticker import MaxNLocator, MultipleLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from ..core.checks import counted, listed, suggestion
 from ..core.errors import InputError
+from ..scenarios.calendar import Calendar
 from ..scenarios.fan import Fan, checked_fan
 from ..scenarios.tree import TreeLike, index_tree
 from .canvas import FAINT, MAIN, axes_or_new, tidy
@@ -45,7 +47,7 @@ def plot_fan(fan: Fan, ax: Any = None, *, components: Sequence[str] | None = Non
         _draw_fan(panel, fan, name, MAIN)
     sampled = f", {_MOST_PATHS} of them drawn" if len(fan) > _MOST_PATHS else ""
     title = counted(len(fan), "simulated scenario" if fan.simulated else "scenario") + sampled
-    return _finished(panels, names, fan.periods, title)
+    return _finished(panels, names, fan.periods, title, fan.calendar)
 
 
 def plot_tree(
@@ -97,7 +99,7 @@ def plot_tree(
     if (distance := getattr(tree, "graph", {}).get("relative_distance")) is not None:
         title += f", relative distance {distance:.3g}"
     title += " (simulated data)" if indexed.simulated else ""
-    return _finished(panels, names, int(indexed.periods.max()) + 1, title)
+    return _finished(panels, names, int(indexed.periods.max()) + 1, title, indexed.calendar)
 
 
 def plot_nodes(trees: "TreeLike | Mapping[str, TreeLike]", ax: Axes | None = None) -> Axes:
@@ -126,7 +128,8 @@ def plot_nodes(trees: "TreeLike | Mapping[str, TreeLike]", ax: Axes | None = Non
     ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     simulated = " (simulated data)" if any(tree.simulated for tree in indexed) else ""
     periods = 1 + max(int(tree.periods.max()) for tree in indexed)
-    _finished([ax], ["nodes"], periods, "Nodes in each period" + simulated)
+    calendar = indexed[0].calendar if len({x.calendar for x in indexed}) == 1 else None
+    _finished([ax], ["nodes"], periods, "Nodes in each period" + simulated, calendar)
     return ax
 
 
@@ -181,12 +184,33 @@ def _draw_fan(ax: Axes, fan: Fan, name: str, colour: str) -> None:
     ax.add_collection(LineCollection(list(paths), linewidths=widths, color=colour, alpha=alpha))
 
 
-def _finished(panels: list[Axes], names: list[str], periods: int, title: str) -> Any:
+def _finished(
+    panels: list[Axes], names: list[str], periods: int, title: str, calendar: Calendar | None
+) -> Any:
     for name, panel in zip(names, panels, strict=True):
         panel.autoscale_view()
         tidy(panel, "period" if panel is panels[-1] else "", name)
         in_days = periods % 24 == 0 and 48 <= periods <= 24 * 14
         whole = MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
         panel.xaxis.set_major_locator(MultipleLocator(24) if in_days else whole)
+        date_periods(panel, periods, calendar)
     panels[0].set_title(title, loc="left")
     return panels[0] if len(panels) == 1 else np.array(panels)
+
+
+def date_periods(ax: Axes, periods: int, calendar: Calendar | None) -> None:
+    """Write each period's season below its number, where the calendar tells it."""
+    if calendar is None or calendar.first is None or calendar.step in (None, "year"):
+        return
+
+    def tick(place: float, _: object) -> str:
+        if place % 1 or not 0 <= place < periods:
+            return ""
+        words = calendar.label(int(place)).removesuffix(" 00:00" if periods > 48 else "").split()
+        short = [word[:3] if word.istitle() else word for word in words]
+        return f"{place:,.0f}\n{' '.join(short)}"
+
+    if calendar.step == "month":  # By quarters or years, so that the same months recur.
+        stride = next((n for n in (1, 3, 6) if periods <= 13 * n), 12 * math.ceil(periods / 144))
+        ax.xaxis.set_major_locator(MultipleLocator(stride))
+    ax.xaxis.set_major_formatter(FuncFormatter(tick))

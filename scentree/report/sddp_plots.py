@@ -61,7 +61,7 @@ def plot_lattice(
     title = f"{counted(len(periods), 'node')} in {counted(lattice.periods, 'period')}"
     if lattice.simulated:
         title += " (simulated data)"
-    return _finished(panels, names, lattice.periods, title)
+    return _finished(panels, names, lattice.periods, title, lattice.calendar)
 
 
 def plot_training(policy: TrainedPolicy, ax: Axes | None = None) -> Axes:
@@ -110,13 +110,17 @@ def plot_water_values(
     2
     """
     table = _checked(policy).water_values(state, observed)
-    chosen = list(table)[:12] if periods is None else as_list("periods", periods, "[0, 6]")
+    chosen: list[Any] = (
+        list(table)[:12] if periods is None else as_list("periods", periods, "[0, 6]")
+    )
     if not chosen or any(t not in table.columns for t in chosen):
         raise InputError(f"periods has {listed(chosen)}, but must be among {listed(table.columns)}")
     ax = axes_or_new(ax)
     colours = colormaps["turbo"](np.linspace(0.05, 0.95, len(chosen)))
     for t, colour in zip(chosen, colours, strict=True):
-        ax.plot(table.index, table[t], color=colour, drawstyle="steps-mid", label=str(t))
+        season = policy.calendar.label(t) if policy.calendar else str(t)
+        label = season if season == str(t) else f"{t}: {season}"
+        ax.plot(table.index, table[t], color=colour, drawstyle="steps-mid", label=label)
     tidy(ax, "", "value of one more unit")
     ax.set_xlabel(f"{state} at the end of the period", parse_math=False)
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0.0:,.12g}"))

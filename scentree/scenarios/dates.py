@@ -198,6 +198,8 @@ def calendar_of_paths(paths: Sequence[pd.DatetimeIndex], step: str | None) -> Ca
 
 def first_month(labels: "pd.Index[Any]", step: str | None) -> str | None:
     """Return the month of the earliest of some periods, if their labels tell it."""
+    if step == "hour":
+        return None  # Their seasons are those of the week.
     found = understood(labels)
     if isinstance(found, Dates):
         start = _starts(found.times.sort_values(), step)[:1]

@@ -112,6 +112,8 @@ class Backtest:
             "regret": str(self.regret),
             "infeasible paths": str(len(self.infeasible)),
         }
+        if self.fan.calendar:
+            facts["periods"] = str(self.fan.calendar)
         if self.foreseen:
             facts["hidden foresight"] = f"of periods {listed(self.foreseen)}"
         paths = counted(len(self.fan), "simulated path" if self.fan.simulated else "path")

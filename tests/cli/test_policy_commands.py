@@ -54,6 +54,11 @@ def test_compare_leaves_out_sddp_where_it_cannot_serve_and_says_why(cli):
         ("month,inflow\nJan 2025,80\nFeb 2025,30.5\n", "month,level\n2025-01,70\n"),
         ("month,inflow\n2025-01-31,80\n2025-02-28,30.5\n", "month,level\n2025-01-31,70\n"),
         (",inflow\n0,80\n1,30.5\n", ",level\n0,70\n"),
+        ("inflow,Datum\n30.5,2025-02-01\n80,2025-01-01\n", "Jahr;Monat;level\n2025;1;70\n"),
+        ("Month,Inflow\nFebruary,30.5\nJanuary,80\n", "LEVEL,measured\n70,2025-01-31\n"),
+        ("Monat;inflow\n1;80\n2;30,5\n", "month,level\nJan,70\n"),
+        ("month,inflow\n45658,80\n45689,30.5\n", "date,level\n45688,70\n"),
+        ("month;inflow\n01/01/2025;80\n01/02/2025;30,5\n", "period,level\n2025-01,70\n"),
     ],
 )
 def test_decide_agrees_with_the_library_however_the_files_are_saved(cli, seen, past):
@@ -62,6 +67,29 @@ def test_decide_agrees_with_the_library_however_the_files_are_saved(cli, seen, p
     expected = policy.decide([80, 30.5], pd.DataFrame({"level": [70]})).to_dict()
     found = json.loads(cli(f"{DECIDE} --past past.csv --json")[1])
     assert found == {"period": 1, "decisions": pytest.approx(expected)}
+
+
+@pytest.mark.parametrize(
+    ("seen", "past", "message"),
+    [
+        ("month,inflow\n2025-01,8\n2025-02,3\n", "level,day\n7,2024-01-31\n", "row of 2024-01-31"),
+        ("week,inflow\n2025-W01,8\n2025-W02,3\n", "level\n7\n", "by weeks, but the periods are"),
+        ("month,inflow\nJanuary,8\nMarch,3\n", "level\n7\n", "of 'January', 'March', but"),
+        ("month,inflow\n0,8\n1,3\n", "level\n7\n", "is no month from 1 to 12"),
+        ("period,inflow\n1,8\n2,3\n", "level\n7\n", "every period from 0"),
+    ],
+)
+def test_decide_refuses_times_that_do_not_fit(cli, seen, past, message):
+    Path("seen.csv").write_text(seen), Path("past.csv").write_text(past)
+    status, _, err = cli(f"{DECIDE} --past past.csv")
+    assert status == 2 and message in err.splitlines()[-1], err
+
+
+def test_a_week_1_that_starts_in_december_is_januarys(cli):
+    HISTORY.set_axis(pd.date_range("1990-01-01", periods=288, freq="7D")).to_csv("river.csv")
+    Path("seen.csv").write_text("week,inflow\n2025-W01,80\n2025-W02,30.5\n")
+    status, out, _ = cli(f"{DECIDE} --past past.csv --start january")
+    assert (status, out.splitlines()[0]) == (0, "Period 1, 2025-01-06")
 
 
 def test_a_stray_cell_in_the_past_is_named_and_its_column_not_dropped(cli):

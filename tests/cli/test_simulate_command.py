@@ -36,7 +36,7 @@ def test_paths_go_on_from_a_file(cli, saved, text):
         ("--start may", "choose from a history"),
         ("rivers.csv --years 1990-1991", "too short"),
         ("rivers.csv --months 6-8", "--start"),
-        ("rivers.csv --start may --after seen.csv", "begin with May"),
+        ("rivers.csv --start may --after seen.csv", "months from May"),
         ("--after seen.csv", "'load'"),
     ],
 )

@@ -89,3 +89,31 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(st.InputError, match="No space left"):
         st.write_policy(policy, file)
     assert list(tmp_path.iterdir()) == [file] and file.read_text() == "old"
+
+
+def test_a_stored_policy_keeps_its_calendar_and_an_older_one_has_none():
+    dated = st.read_policy(STORED.with_name("policy_2.npz"), reservoir.problem())
+    assert dated.calendar == st.Calendar("month", "october", [1990, 1991])
+    assert dated.bound == pytest.approx(25_000 / 3)
+    assert st.read_policy(STORED, reservoir.problem()).calendar is None
+
+
+@pytest.mark.parametrize(
+    "name", ["cuts_1", "counts_1", "values_1", "rows_1", "row_of_1", "signature", "estimate"]
+)
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda x: x * np.nan,
+        lambda x: x[..., np.newaxis],
+        lambda x: np.concatenate([x, x], axis=-1)[..., 1:] if x.size > 1 else np.r_[x, 0],
+    ],
+)
+def test_an_array_with_nan_or_of_the_wrong_shape_is_refused(name, damage, tmp_path):
+    arrays = dict(np.load(STORED))
+    changed = damage(arrays[name])
+    if changed.shape == arrays[name].shape and np.isfinite(changed).all():
+        changed = changed[1:]
+    np.savez(tmp_path / "bad.npz", **arrays | {name: changed})
+    with pytest.raises(st.InputError, match="damaged"):
+        st.read_policy(tmp_path / "bad.npz", reservoir.problem())

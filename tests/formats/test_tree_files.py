@@ -1,5 +1,6 @@
 import json
 import math
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -117,3 +118,9 @@ def test_what_would_not_come_back_is_not_written(path, attribute, message):
     with pytest.raises(InputError, match=f"node 2 cannot be written.*{message}"):
         write_tree(tree, path)
     assert path.read_bytes() == before
+
+
+def test_a_stored_tree_keeps_its_calendar_and_an_older_one_has_none():
+    stored = Path(__file__).parents[1] / "stored"
+    assert str(read_tree(stored / "tree_2.json").graph["calendar"]) == "weeks from week 23 (June)"
+    assert Fan.from_tree(read_tree(stored / "tree_1.json")).calendar is None

@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as some
@@ -125,3 +126,25 @@ def test_a_model_that_cannot_serve_is_refused():
         st.RollingHorizon(TOWN, River(), periods=4, nodes=6)
     with pytest.raises(st.InputError, match="nodes is 3"):
         st.RollingHorizon(TOWN, River(), periods=4, nodes=3)
+
+
+def test_a_backtest_warns_of_a_policy_that_is_relaxed_alone():
+    def rule(b, node, past):
+        b.on = pyo.Var(within=pyo.Binary)
+        b.enough = pyo.Constraint(expr=5 * b.on >= 1)
+        return 10 * b.on
+
+    problem, model = st.Problem(rule), st.PathModel.default()
+    policy = st.RollingHorizon(problem, model, periods=2, nodes=None, relax=True)
+    with pytest.warns(st.ScentreeWarning, match="may beat perfect foresight"):
+        st.backtest(problem, policy, model.simulate(1, 2))
+    both = st.backtest(problem, policy, model.simulate(1, 2), relax=True)
+    assert (both.mean, both.foresight_mean) == pytest.approx((4, 4))
+
+
+def test_a_backtest_warns_of_a_root_that_knows_the_one_paths_first_value():
+    plan = st.Fan([[20, 30], [80, 70]], components=["inflow"]).with_root()
+    test = st.Fan([[25, 40]], components=["inflow"])
+    with pytest.warns(st.ScentreeWarning, match="knows in advance"):
+        st.backtest(TOWN, plan, test.with_root())
+    st.backtest(TOWN, plan, test.with_root(plan.values[0, 0]))

@@ -54,9 +54,8 @@ def compare(
     as_json: common.Json = False,
 ) -> None:
     """Race the mean path, the forecast, rolling trees and SDDP on paths that none has seen."""
-    tested, fitted = (
-        common.whole_numbers(*x) for x in (("--test-years", test_years), ("--years", years))
-    )
+    tested = common.whole_numbers("--test-years", test_years)
+    fitted = common.whole_numbers("--years", years)
     if (tested or fitted) and not history:
         raise st.InputError("--test-years and --years choose from a history; name its files")
     if tested and count is not None:

@@ -13,10 +13,11 @@ import scentree as st
 
 from ...report.figures import amounts
 from ..flags import common
+from ..flags.fans import marks
 from ..flags.files import Writes
 from ..flags.histories import HistoryFlags, Years
 from ..flags.policies import ReservoirFlags, RollingFlags
-from ..output import aligned, print_result, say
+from ..output import aligned, in_flags, print_result, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +57,10 @@ def decide(
     """Give today's decisions, from what has been observed and what was done."""
     import pandas as pd
 
+    from ...formats.file_formats import naming
+    from ...policies.policy import spelled_like
+    from ...scenarios.calendar import known_calendar
+    from ...scenarios.dates import first_month, in_period_order
     from ...tables.writing import write_csv
 
     if more and not history:
@@ -64,70 +69,97 @@ def decide(
         raise st.InputError(
             "a --policy is finished; leave out --history and the flags of its trees"
         )
-    seen = _read(observed, reading)
-    today, dated = len(seen) - 1, isinstance(seen.index, pd.DatetimeIndex)
-    if seen.index.name == "period" and seen.index.tolist() != list(range(len(seen))):
-        raise st.InputError(f"{observed} must have every period from 0 to today, counted from 0")
-    done = _by_period(_read(past, reading), seen, past) if past else None
     with st.show_progress(), redirect_stdout(sys.stderr):
         problem = solving.problem()
-        month = seen.index[0].month_name().lower() if dated else None
         if policy:
-            rolling.month(problem, month)
             plan: st.Policy = st.read_policy(policy, problem)
+            seen = _read(observed, reading, plan.calendar)
         else:
             table = reading.read([*history, *(more or ())]) if history else None
+            calendar = known_calendar(problem) if table is None else _calendar_of(table)
+            seen = _read(observed, reading, calendar)
+            month = first_month(seen.index, calendar.step if calendar else None)
             model = rolling.fitted(problem, table, common.whole_numbers("--years", years), month)
             plan = rolling.policy(problem, model, **solving.options())
             if table is None:
                 say("note: without --history or --policy, the future is that of a made-up model")
+        today = len(seen) - 1
+        with naming(str(observed)):
+            seen = in_period_order(seen, plan.calendar, len(seen))
+        done = None
+        if past:
+            done = _read(past, reading, plan.calendar)
+            with naming(str(past)):
+                done = _by_period(done, seen, plan.calendar)
         decisions = plan.decide(seen, done)
     if out:
-        record = pd.concat([done, decisions.to_frame(today).T])
+        earlier = None if done is None else spelled_like(done, list(decisions.index))
+        record = pd.concat([earlier, decisions.to_frame(today).T])
         write_csv(record.rename_axis("period").reset_index(allow_duplicates=True), out)
         say(f"wrote {out}")
     rows = [
         {"decision": str(name), "value": x}
         for name, x in zip(decisions.index, amounts(decisions), strict=True)
     ]
-    when = f"Period {today}" + (f", {seen.index[-1]:%Y-%m-%d}" if dated else "")
+    when = _today(seen, plan.calendar)
     text = f"{when}\n{aligned(rows)}" if rows else f"{when} has no decisions"
     print_result(text, {"period": today, "decisions": decisions.to_dict()}, as_json)
 
 
-def _read(path: Path, reading: HistoryFlags) -> pd.DataFrame:
+def _calendar_of(history: pd.DataFrame) -> st.Calendar:
+    import pandas as pd
+
+    from ...paths.local_time import calendar_of
+
+    steps = calendar_of(pd.DatetimeIndex(history.index))
+    return st.Calendar(steps.unit if steps else "hour")
+
+
+def _read(path: Path, reading: HistoryFlags, calendar: st.Calendar | None) -> pd.DataFrame:
+    """Of the history's flags, those that say how a file is written hold for this one too."""
     from ...formats.period_files import read_periods
     from ...tables.table import checked_dialect
 
-    style = HistoryFlags(
-        timezone=reading.timezone,
-        fill=reading.fill,
-        fill_limit=reading.fill_limit,
-        missing_values=reading.missing_values,
-        decimal=reading.decimal,
-        date_order=reading.date_order,
-        encoding=reading.encoding,
-    )
+    def read_history(*, time_column: str | None, date_order: str | None) -> pd.DataFrame:
+        return st.read_history(
+            path,
+            timezone=reading.timezone,
+            fill=reading.fill,
+            fill_limit=reading.fill_limit,
+            time_column=time_column,
+            missing_values=marks(reading.missing_values),
+            decimal=reading.decimal,
+            date_order=date_order,
+            encoding=reading.encoding,
+            quiet=True,
+        )
+
     dialect = checked_dialect(reading.decimal, reading.date_order, None)
-    return read_periods(path, dialect, reading.encoding, lambda: style.read([path]))
+    step = calendar.step if calendar else None
+    table = read_periods(path, dialect, reading.encoding, read_history, step)
+    for line in table.attrs.get("understood", ()):
+        say(f"note: {in_flags(line)}")
+    return table
 
 
-def _by_period(done: pd.DataFrame, seen: pd.DataFrame, path: Path) -> pd.DataFrame:
+def _by_period(
+    done: pd.DataFrame, seen: pd.DataFrame, calendar: st.Calendar | None
+) -> pd.DataFrame:
     """Index the past by period. Rows that name neither period nor date end with yesterday's."""
-    import pandas as pd
+    from ...scenarios.dates import periods_of_past
 
-    if done.index.dtype.kind == "M":
-        periods = seen.index.get_indexer(done.index)
-        if isinstance(seen.index, pd.DatetimeIndex) and seen.index.is_month_start.all():
-            # One row does not show that it is a month's, so its day is left as it was written.
-            months = [pd.DatetimeIndex(x.index).strftime("%Y-%m") for x in (seen, done)]
-            periods = months[0].get_indexer(months[1]) if months[0].is_unique else periods
-        if (periods < 0).any():
-            raise st.InputError(
-                f"{path} has a row of {done.index[periods < 0][0]:%Y-%m-%d}, which is no date of "
-                "--observed; date both files alike, or give a column period"
-            )
-        return done.set_axis(periods)
-    return (
-        done if done.index.name else done.set_axis(range(len(seen) - 1 - len(done), len(seen) - 1))
-    )
+    today = len(seen) - 1
+    if done.index.name is None:
+        return done.set_axis(range(today - len(done), today))
+    return done.set_axis(periods_of_past(done.index, seen, calendar, today - 1)).sort_index()
+
+
+def _today(seen: pd.DataFrame, calendar: st.Calendar | None) -> str:
+    """Return today's period, with its date or its season where that is known."""
+    today = len(seen) - 1
+    if seen.index.name == "time":
+        clock = " %H:%M" if calendar and calendar.step == "hour" else ""
+        return f"Period {today}, {seen.index[-1]:%Y-%m-%d{clock}}"
+    if calendar and calendar.season(today) is not None:
+        return f"Period {today}, {calendar.label(today)}"
+    return f"Period {today}"

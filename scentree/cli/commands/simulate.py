@@ -59,7 +59,7 @@ def simulate(
     # Left to its default, the model suits the length to its step.
     source = getattr(context.get_parameter_source("periods"), "name", "")
     length = {} if source == "DEFAULT" else {"periods": periods}
-    observed = None if after is None else _read(after, reading)
+    observed = None if after is None else _read(after, reading, model.calendar)
     fan = model.simulate(count, **length, seed=seed, after=observed)
     st.write_fan(fan, out)
     print_result(f"{out}: {described(fan)}", {"out": str(out), **facts(fan), "seed": seed}, as_json)

@@ -42,14 +42,17 @@ class RollingFlags:
 
     def month(self, problem: st.Problem, start: str | None) -> str:
         """Return the month of period 0, on which the model, the flag and the data must agree."""
-        own = getattr(problem, "start", None)
-        month = (self.start or start or own or "january").lower()
-        if other := next((x for x in (own, start) if x and not x.startswith(month[:3])), None):
-            raise st.InputError(
-                f"period 0 is to be {month}, but the model or the observations start in {other}; "
-                "make them agree: a system's file has a key start"
-            )
-        return month
+        from ...scenarios.calendar import checked_month, common_calendar
+
+        flag = None if self.start is None else checked_month("--start", self.start)
+        calendar = common_calendar(
+            {
+                "the model": problem,
+                "--start": st.Calendar(None, flag),
+                "the observations": st.Calendar(None, start),
+            }
+        )
+        return (calendar and calendar.start) or "january"
 
     def fitted(
         self,
@@ -59,14 +62,18 @@ class RollingFlags:
         start: str | None = None,
     ) -> st.PathModel:
         """Return the model of a history's paths; without one, the made-up paths of the problem."""
+        from ...scenarios.calendar import common_calendar
+
         month = self.month(problem, start)
         if history is None:
-            if model := getattr(problem, "path_model", None):
-                return model  # type: ignore[no-any-return]
-            raise st.InputError("this model brings no paths of its own; name the file of a history")
+            model: st.PathModel | None = getattr(problem, "path_model", None)
+            if model is None:
+                raise st.InputError(
+                    "this model brings no paths of its own; name the file of a history"
+                )
+            return model
         model = st.fit_paths(history, years=years, start=month)
-        if (step := getattr(problem, "step", None)) and step != getattr(model, "step", None):
-            raise st.InputError(f"a period of this model is a {step}; give a history in such steps")
+        common_calendar({"the model": problem, "the history": model})
         return model
 
     def policy(

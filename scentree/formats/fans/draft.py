@@ -7,10 +7,13 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Floats, Ints
 from ...core.checks import counted, listed
 from ...core.errors import InputError, warn
+from ...scenarios.calendar import Calendar, common_calendar
+from ...scenarios.dates import calendar_of_paths
 from ...scenarios.fan import Fan
 from ...scenarios.probabilities import checked_probabilities
 from ...tables.times import month_number
@@ -32,6 +35,7 @@ class Draft:
         components: their names.
         periods: their times, or else their labels.
         gap: where the first value is missing, as a message.
+        calendar: what the periods are.
     """
 
     source: str
@@ -41,6 +45,7 @@ class Draft:
     components: Sequence[str] | None = None
     periods: Sequence[object] | None = None
     gap: str | None = None
+    calendar: Calendar | None = None
 
     @property
     def labels(self) -> Sequence[str]:
@@ -80,6 +85,7 @@ def joined(parts: list[Draft]) -> Draft:
         names=lead.names,
         components=_joined_components(parts),
         gap=next((part.gap for part in parts if part.gap), None),
+        calendar=common_calendar({part.source: _calendar(part) for part in parts}),
     )
 
 
@@ -135,7 +141,25 @@ def finished(draft: Draft, components: Sequence[str] | int | None, missing: str)
             raise InputError(f"{gap}; {DROP_MEND}")
         draft = _complete_scenarios(draft)
     with naming(draft.source):
-        return Fan(draft.values, draft.probabilities, components=chosen, names=draft.labels)
+        return Fan(
+            draft.values,
+            draft.probabilities,
+            components=chosen,
+            names=draft.labels,
+            calendar=_calendar(draft),
+        )
+
+
+def _calendar(draft: Draft) -> Calendar | None:
+    """Return the calendar that a file states, or that the dates of its periods show.
+
+    A table of hours or days is mostly one day's forecast, and may be tested on another day's.
+    """
+    labels = [] if draft.periods is None else list(draft.periods)
+    if draft.calendar or not labels or not all(isinstance(x, pd.Timestamp) for x in labels):
+        return draft.calendar
+    calendar = calendar_of_paths([pd.DatetimeIndex(labels)], None)
+    return Calendar(calendar.step) if calendar and calendar.step in ("hour", "day") else calendar
 
 
 def matched(names: Sequence[str], source: str, wanted: Draft) -> Ints:

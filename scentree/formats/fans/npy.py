@@ -1,7 +1,7 @@
 """NumPy's .npy files, without pickle.
 
 A fan's file holds three arrays in a row: the values, which is all that `numpy.load` sees at
-first, then the probabilities, then the names as JSON.
+first, then the probabilities, then the names as JSON. Version 2 of that JSON adds the calendar.
 """
 
 import io
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ...core.arrays import Floats
 from ...core.checks import shown
 from ...core.errors import InputError
+from ...scenarios.calendar import calendar_as_dict, calendar_from_dict
 from ...scenarios.fan import Fan
 from ...tables.atomic import atomic_path
 from ...tables.text import Content, PathLike
@@ -55,18 +56,23 @@ def parse_array_fan(content: Content, layout: str | None) -> Draft:
         names = components = []
     if (len(names), len(components)) != values.shape[::2] or probabilities.shape != (len(names),):
         raise InputError(f"{source} holds several arrays, or is cut short; save the values alone")
+    calendar = calendar_from_dict(labels["calendar"]) if "calendar" in labels else None
     return Draft(
         source=source,
         values=values,
         probabilities=probabilities,
         names=names,
         components=components,
+        calendar=calendar,
     )
 
 
 def write_array_fan(fan: Fan, path: PathLike) -> None:
     """Write the values, of shape (scenarios, periods, components), and after them the rest."""
-    labels = json.dumps({_MARK: {"names": fan.names, "components": fan.components}})
+    facts: dict[str, Any] = {"names": fan.names, "components": fan.components}
+    if fan.calendar:
+        facts |= {"version": 2, "calendar": calendar_as_dict(fan.calendar)}
+    labels = json.dumps({_MARK: facts})
     with atomic_path(path) as temporary, temporary.open("wb") as stream:
         for array in (fan.values, fan.probabilities, np.array(labels)):
             np.save(stream, array, allow_pickle=False)
