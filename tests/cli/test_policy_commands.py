@@ -93,7 +93,7 @@ def test_a_week_1_that_starts_in_december_is_januarys(cli):
 
 
 def test_a_stray_cell_in_the_past_is_named_and_its_column_not_dropped(cli):
-    Path("done.csv").write_text("period,level,gas\n0,70,#DIV/0!\n1,60,5\n")
+    Path("done.csv").write_text("period,level,gas\n0,70,5x5\n1,60,5\n")
     status, _, err = cli(f"{DECIDE} --past done.csv")
     assert status == 2 and "line 2, column 'gas'" in err
 
