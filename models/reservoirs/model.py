@@ -37,7 +37,8 @@ class Reservoirs(st.Problem):
                 "use read_system('demo'), or read_system(path)"
             )
         self.system = system
-        super().__init__(_Month(system), risk=risk, trace=True)
+        currency = "thousand EUR" if system == read_system("demo") else None
+        super().__init__(_Month(system), risk=risk, trace=True, currency=currency)
 
     def __repr__(self) -> str:
         return f"Reservoirs({self.system}{f', risk={self.risk}' if self.risk else ''})"

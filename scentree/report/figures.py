@@ -118,7 +118,7 @@ def first_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
     order = sorted(
         known, key=lambda name: (min(known[name]) - max(known[name]), not any(known[name]))
     )
-    texts = {name: amounts(columns[name]) for name in order[:_MOST_DECISIONS]}
+    texts = {name: _decision_texts(columns[name]) for name in order[:_MOST_DECISIONS]}
     for name in ("first_spread", "objective_spread"):
         if name in rows[0]:
             texts[name.replace("_", " ")] = amounts(row[name] for row in rows)
@@ -126,6 +126,12 @@ def first_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
         size | {f"{name} " if name in size else name: x[k] for name, x in texts.items()}
         for k, size in enumerate(_size_cells(rows) if texts else [])
     ]
+
+
+def _decision_texts(values: Sequence[float]) -> list[str]:
+    if all(math.isnan(x) or float(x).is_integer() for x in values):
+        return [formatted(x, ",.0f") for x in values]
+    return amounts(values)
 
 
 def comparison_cells(rows: Mapping[Any, Mapping[Any, float]]) -> list[dict[str, str]]:

@@ -185,7 +185,7 @@ CLUSTERS = st.Fan([[0, x] for x in (10, 10.01, 50, 50.01, 50.02, 90, 90.01, 90.0
     ("keep", "answer"),
     [
         ([8, 1, 3, 5], "The optimum and the first decision are stable from keep 3 (4 nodes) on"),
-        ([1, 8], "There is no tree from which on"),
+        ([1, 8], "not yet stable on any tree"),
         ([3, 3], "Nothing shows whether that is stable"),
     ],
 )
@@ -194,7 +194,7 @@ def test_a_sweep_leads_with_the_smallest_stable_tree(tmp_path, keep, answer):
     first, second = table.attrs["advice"][:2]
     assert answer in first
     assert second.startswith("Only a backtest")
-    assert f'<ul id="findings"> <li>{first}</li>' in report(tmp_path)
+    assert f'<ul id="findings"> <li><strong>{first.split(". ")[0]}' in report(tmp_path)
 
 
 def test_a_steady_optimum_is_not_stable_while_the_decision_moves_or_a_larger_tree_fails():

@@ -53,13 +53,12 @@ def findings(
     stable = next((drift for drift in tails if drift.stable), None)
     stability = _stable(stable, problem) if stable else _not_stable(tails, solved, problem)
     if baseline:
-        verdict, *cautions = _choice(cases, baseline, problem)
+        verdict, *remarks = _choice(cases, baseline, problem)
         if baseline.backtest and (seen := seen_paths(fan, baseline.backtest.fan)):
-            cautions.insert(0, f"Take care: {seen}.")
-        lead = [verdict, stability, *_against_random(cases)]
+            remarks.append(f"Take care: {seen}.")
+        lead = [verdict, *remarks, stability, *_against_random(cases)]
         chosen = next((case for case in solved if case.row["recommended"]), baseline)
     else:
-        cautions = []
         backtest = "Only a backtest, on test paths that no tree has seen, tells what a plan earns."
         if len(fan) >= _FEWEST_TO_HOLD_OUT:
             backtest += rerun("--hold-out 0.25", "test=unseen_paths")
@@ -68,7 +67,7 @@ def findings(
     if not chosen.solution:
         chosen = solved[-1]
     bias = _bias(solved, fan, rerun)
-    sentences = [*lead, *cautions, *_resampled(chosen, solved, rerun), *_optima(solved, problem)]
+    sentences = [*lead, *_resampled(chosen, solved, rerun), *_optima(solved, problem)]
     if bias:
         sentences.append(bias)
     elif len(solved) > 1:
@@ -136,7 +135,7 @@ def _not_stable(tails: Sequence[Drift], solved: Sequence[Case], problem: Problem
     largest = drift.cases[-1]
     mend = "Try larger trees." if largest.row["relative_distance"] else "The last is the whole fan."
     return (
-        "There is no tree from which on the optimum and the first decision are stable. From "
+        "The optimum and the first decision are not yet stable on any tree. From "
         f"{named(drift.cases[0])} to {named(largest)}, {', and '.join(changes)}. {mend}"
     )
 
@@ -189,11 +188,11 @@ def _against_random(cases: Sequence[Case]) -> list[str]:
             better.append(str(case.target))
         elif lead == -math.inf or case.row["over_random_high"] < -rounding:
             worse.append(str(case.target))
-    sentence = "No reduced fan clearly beats the random samples of its size."
+    sentence = "No reduced fan clearly beats the random samples that were drawn of its size."
     if better:
-        sentence = f"Reducing beats random samples of the same size with {'; '.join(better)}."
+        sentence = f"The random samples drawn of the same size lose to {'; '.join(better)}."
     if worse:
-        sentence += f" It loses to them with {'; '.join(worse)}."
+        sentence += f" They beat {'; '.join(worse)}."
     return [sentence]
 
 
