@@ -185,13 +185,13 @@ def _print_table(
         text = "\n".join([*lines, "", text])
     if firsts := first_cells(rows):
         text += f"\n\nFirst-stage decisions\n{aligned(firsts)}"
+    if randoms := random_cells(rows):
+        text += f"\n\nBacktests beside random samples of the same size\n{aligned(randoms)}"
     if test:
         text += f"\n\nBacktest on {described(test)}, with 95 % intervals\n"
         text += aligned(backtest_cells(rows))
         if all(row.get("recommended") is False for row in rows):
             text += "\nNo tree clearly beats planning on the mean path."
-    if randoms := random_cells(rows):
-        text += f"\n\nBeside random samples of the same size\n{aligned(randoms)}"
     print_result(text, rows, as_json)
     if failed := sum(bool(row["status"] == "failed" or row.get("failed_paths")) for row in rows):
         say(f"note: a solve failed in {counted(failed, 'row')}; --resume tries again")
