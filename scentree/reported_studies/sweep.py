@@ -12,9 +12,9 @@ from ..core.checks import counted, whole_number
 from ..core.errors import InputError, warn
 from ..core.progress import remark
 from ..parallel.queue import SolveQueue
-from ..paths.seasons import common_start
 from ..problem import Problem, checked_problem, snapshot
 from ..report.page.sweep_findings import findings
+from ..scenarios.calendar import common_calendar
 from ..scenarios.fan import Fan, checked_fan, rooted
 from ..scenarios.metric import Metric
 from ..studies.comparing import seen_paths
@@ -124,7 +124,7 @@ def sweep(
     )
     if resume and out is None:
         raise InputError("resume=True needs out=, the folder of the sweep to go on with")
-    common_start({"the problem": problem, "the fan": fan, "the test paths": test})
+    common_calendar({"the problem": problem, "the fan": fan, "the test paths": test})
     if test is not None and (seen := seen_paths(fan, test)):
         warn(seen)
     rooted(fan, say=True)

@@ -167,7 +167,7 @@ def _random_sample(fan: Fan, count: int, draw: int) -> Fan:
     # Without replacement, an unlikely scenario would be drawn too often.
     unequal = bool(np.ptp(fan.probabilities) > 1e-9 * fan.probabilities.max())
     drawn = generator.choice(len(fan), count, replace=unequal, p=fan.probabilities)
-    return Fan(fan.values[drawn], components=fan.components)
+    return Fan(fan.values[drawn], components=fan.components, calendar=fan.calendar)
 
 
 def timed_solve(tree: IndexedTree, problem: Problem, options: Options) -> tuple[Any, float]:

@@ -148,7 +148,7 @@ class Sweep:
         """Solve on the tree of a resample of the fan (Kaut and Wallace), the same for all rows."""
         fan = self.fan
         drawn = np.random.default_rng(seed).choice(len(fan), len(fan), p=fan.probabilities)
-        sample = Fan(fan.values[drawn], components=fan.components)
+        sample = Fan(fan.values[drawn], components=fan.components, calendar=fan.calendar)
         solution = problem.solve(
             tree_for(target, sample, self.building, self.reduction)[0], **options
         )

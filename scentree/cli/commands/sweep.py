@@ -157,6 +157,7 @@ def _parted(fan: st.Fan, share: float, test: Path | None) -> tuple[st.Fan, st.Fa
             fan.probabilities[x] / fan.probabilities[x].sum(),
             components=fan.components,
             names=fan.names[x],
+            calendar=fan.calendar,
         )
         for x in parts
     )
