@@ -17,12 +17,13 @@ from ..paths.histories.calendars import _PART_NAMES, YEAR_NAMES, is_period, name
 from ..paths.histories.time_columns import counted_column
 from ..scenarios.calendar import MONTHS, SEASONS
 from ..scenarios.dates import step_of
-from ..tables.number_styles import has_number, holds_words, is_word, read_numbers
+from ..tables.number_styles import has_number, holds_words, is_missing, is_word, read_numbers
 from ..tables.reading import read_table
 from ..tables.table import Dialect, Head, Outline, Row, Table
 from ..tables.text import PathLike, read_content
 from ..tables.text_cells import unguarded
 from ..tables.times import is_stamp, month_number
+from ..tables.words import is_summary, is_unit
 from .fans.outline import is_remark
 
 _TIMES = "|".join([YEAR_NAMES, *_PART_NAMES.values(), "date|datum|day|time|timestamp"])
@@ -49,7 +50,7 @@ def read_periods(
     settles dates such as 01/02/2025, where only one reading keeps to it.
     """
     outline = Outline(
-        "a header of names, and below it a row of numbers for each period", _head, is_remark
+        "a header of names, and below it a row of numbers for each period", _head, _is_footer
     )
     table = read_table(read_content(path, encoding), outline, dialect)
     numbered = _period_column(table)
@@ -175,6 +176,26 @@ def _dated(table: Table, read_history: HistoryReader, step: str | None) -> pd.Da
 
 
 def _head(rows: list[Row]) -> Head | None:
-    """The header is the last row of words before the first with a number."""
+    """The header is the last row of names above the first row with a number."""
     first = next((k for k, row in enumerate(rows) if k and has_number(row)), None)
-    return None if first is None else Head(first - 1, first)
+    if first is None:
+        return None
+    # The first periods may lack their values.
+    while first > 1 and _comes_before(rows[first - 1], rows[first]):
+        first -= 1
+    header = first - 1
+    if header and all(is_unit(cell) or is_missing(cell) for cell in rows[header]):
+        header -= 1
+    return Head(header, first)
+
+
+def _comes_before(row: Row, below: Row) -> bool:
+    """Return whether two rows have a time or a month in the same column."""
+    return any(
+        (_is_time(upper) and _is_time(lower)) or (month_number(upper) and month_number(lower))
+        for upper, lower in zip(row, below, strict=False)
+    )
+
+
+def _is_footer(row: Row, first: Row) -> bool:
+    return is_remark(row, first) or is_summary(next(cell for cell in row if cell))

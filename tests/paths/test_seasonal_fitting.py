@@ -229,7 +229,7 @@ def test_observations_are_matched_by_name(model):
         ([[1, "wet"]], "must be numbers"),
         ([[1, 2], [3, np.nan]], "'b' is nan in period 1"),
         (SHORT[:13], "13 periods were observed, but periods is 12"),
-        (SHORT[2:4], "begin at 2001-03-01.*with January"),
+        (SHORT[2:4], "begin at 2001-03-01.*months from January"),
         (SHORT.iloc[[0, 1, 3]], "from 2001-02-01.* to 2001-04-01.*every month"),
         (SHORT[:2].resample("D").ffill()[:5], "every month"),
         (SHORT[:2].set_axis(pd.Index([1, 2], name="period")), "every period from 0"),
@@ -282,7 +282,7 @@ def test_hourly_observations_begin_on_a_monday():
     hours = pd.date_range("2024-01-01", periods=3, freq="h")
     observed = pd.DataFrame({"load": 4e4, "price": 20.0}, hours)
     assert st.PathModel.default().simulate(1, after=observed).values[0, 2].tolist() == [4e4, 20]
-    with pytest.raises(st.InputError, match="on Monday 00:00"):
+    with pytest.raises(st.InputError, match="hours from Monday 00:00"):
         st.PathModel.default().simulate(1, after=observed[1:])
 
 

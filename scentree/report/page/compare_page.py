@@ -14,12 +14,14 @@ from matplotlib.ticker import EngFormatter
 
 from ...core.arrays import Floats
 from ...problem import Problem
+from ...scenarios.calendar import Calendar
 from ...scenarios.tree import chain
 from ...studies.backtest_result import Backtest
 from ...studies.comparing import FORESIGHT
 from ...tables.atomic import atomic_path
 from ..canvas import FAINT, MAIN, tidy
 from ..figures import amounts, comparison_cells, plan_label, subject_of
+from ..path_plots import date_periods
 from .pictures import drawn
 from .writing import charts_of, write_page
 
@@ -68,7 +70,9 @@ def write_comparison(
         worst=[{"path ": x} | {str(plan): next(money) for plan in worst} for x in worst.index],
         storage_title=title,
         storage_count=len(stores),
-        storage=[(name, drawn(partial(_draw_bands, x), 1, 3.4)) for name, x in shown],
+        storage=[
+            (name, drawn(partial(_draw_bands, x, first.fan.calendar), 1, 3.4)) for name, x in shown
+        ],
     )
 
 
@@ -123,7 +127,7 @@ def _storage(problem: Problem, results: Mapping[str, Backtest]) -> tuple[str, di
     return title, stores
 
 
-def _draw_bands(plans: Mapping[str, list[Floats]], ax: Axes) -> None:
+def _draw_bands(plans: Mapping[str, list[Floats]], calendar: Calendar | None, ax: Axes) -> None:
     lines = []
     for paths in plans.values():
         lines += ax.plot(np.mean(paths, axis=0))
@@ -132,6 +136,7 @@ def _draw_bands(plans: Mapping[str, list[Floats]], ax: Axes) -> None:
             range(len(low)), low, high, color=lines[-1].get_color(), alpha=0.12, linewidth=0
         )
     tidy(ax, "period", "")
+    date_periods(ax, len(low), calendar)
     legend = ax.legend(
         lines,
         list(map(str, plans)),
