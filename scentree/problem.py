@@ -3,7 +3,8 @@
 import copy
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,12 +12,14 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from .core.arrays import Floats
 from .core.checks import choice, shown
 from .core.errors import InputError, warn
 from .modelling.blocks import Rule, add_nodes, empty_model, set_objective, warn_of_no_cost
 from .modelling.charts import Chart, plain_charts
 from .modelling.compilers import Compiler, RuleCompiler, new_compiler
 from .modelling.cvar_rows import with_cvar
+from .modelling.deterministic.model import DeterministicModel
 from .modelling.formulas import UntraceableError
 from .modelling.node import Node
 from .modelling.on_tree import TreeForm, on_tree
@@ -25,11 +28,11 @@ from .modelling.risk import CVaR, NestedCVaR, RiskMeasure, checked_risk
 from .modelling.risk_objective import objective_value, warn_if_idle
 from .modelling.tidying import Tidy, tidied_table
 from .scenarios.tree import IndexedTree, TreeLike, index_tree
-from .solvers.checking import violation_of
+from .solvers.checking import Violation, nonlinear_violation, violation_of
 from .solvers.highs_solver import solve_with_highs
 from .solvers.layout import members, node_objectives
 from .solvers.matrix_form import MatrixForm
-from .solvers.pyomo_form import matrix_form
+from .solvers.pyomo_form import NotLinearError, matrix_form
 from .solvers.solution import (
     Settings,
     Solution,
@@ -110,6 +113,63 @@ class Problem:
                 raise InputError(f"currency is {shown(currency)}, but must be a name such as 'EUR'")
             self.currency = currency
 
+    @classmethod
+    def from_model(
+        cls,
+        build: Callable[[pd.DataFrame], Any],
+        data: pd.DataFrame,
+        *,
+        decide: Mapping[str, Any] | None = None,
+        time: Mapping[str, int | None] | None = None,
+        risk: RiskMeasure | None = None,
+        currency: str | None = None,
+    ) -> Self:
+        """Make a deterministic Pyomo model multistage, as it is.
+
+        Each variable is decided in its own period, once that period's data are known. A constraint
+        or a cost belongs to the latest period of its variables and its data. A tree has a period
+        for each row of `data`, or one more in front, whose values are not read: that root is
+        period −1. ``print(problem)`` says what was understood.
+
+        Args:
+            build: ``build(data)`` returns the model, with one objective, whose sense is kept.
+            data: a row for each period, indexed by the model's own times. A path's values replace
+                the columns that are components, and the others stay.
+            decide: maps a ``Var``'s name, or a pattern with ``*``, to ``"first"``, ``"last"``, a
+                period, or a function from the variable's own period to that of its decision, such
+                as ``lambda t: t - 1``. Periods count from 0. A variable without time needs one.
+            time: maps a name or a pattern to the position of time in the index, where that is
+                ambiguous; None says that it has no time.
+            risk, currency: as for any `Problem`.
+
+        >>> from scentree import Fan
+        >>> def shop(data):
+        ...     m = pyo.ConcreteModel()
+        ...     m.order = pyo.Var(data.index, bounds=(0, None))
+        ...     m.sold = pyo.Var(data.index, bounds=lambda m, t: (0, data.demand[t]))
+        ...     m.in_stock = pyo.Constraint(data.index, rule=lambda m, t: m.sold[t] <= m.order[t])
+        ...     profit = sum(3 * m.sold[t] - m.order[t] for t in data.index)
+        ...     m.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
+        ...     return m
+        >>> data = pd.DataFrame({"demand": [15]}, index=["Monday"])
+        >>> problem = Problem.from_model(shop, data, decide={"order": lambda t: t - 1})
+        >>> problem.solve(Fan([[10], [20]], components=["demand"]).with_root()).decisions
+              order[Monday]  sold
+        node...
+        0              20.0   NaN
+        1               NaN  10.0
+        2               NaN  20.0
+        """
+        model = DeterministicModel(build, data, decide, time)
+        problem = cls.__new__(cls)  # A subclass's own constructor may take other arguments.
+        Problem.__init__(problem, model, sense=model.sense, risk=risk, currency=currency)
+        return problem
+
+    def __str__(self) -> str:
+        if isinstance(self.rule, DeterministicModel):
+            return f"{self!r}\n{self.rule.description()}"
+        return repr(self)
+
     def __repr__(self) -> str:
         risk = f", risk={self.risk}" if self.risk else ""
         return f"Problem({getattr(self.rule, '__name__', self.rule)}, sense={self.sense!r}{risk})"
@@ -169,6 +229,24 @@ class Problem:
         solution = self._tidied(solution, indexed)
         return replace(solution, seconds={"build": built, **solution.seconds})
 
+    def scenario_model(self, tree: TreeLike, solution: Solution, leaf: Hashable) -> Any:
+        """Return your own model on the path to `leaf`, with the solution's values loaded.
+
+        It is for a problem from `from_model`. ``solution.totals.index`` has the leaves' labels.
+        """
+        if not isinstance(self.rule, DeterministicModel):
+            raise InputError(
+                "only a problem from Problem.from_model has a model of your own; for a rule, "
+                "solve problem.extensive_form(tree) and read its blocks"
+            )
+        if not isinstance(solution, Solution):
+            raise InputError(
+                f"solution is a {type(solution).__name__}, but must be what problem.solve returned"
+            )
+        indexed = index_tree(tree)
+        decisions = _by_node("the solution's decisions", solution.decisions, indexed)
+        return self.rule.scenario_model(indexed, decisions, leaf)
+
     def with_risk(self, risk: RiskMeasure | None) -> Self:
         """Return the same problem under another risk measure, or under none."""
         other = copy.copy(self)
@@ -199,22 +277,7 @@ class Problem:
         """
         indexed = index_tree(tree)
         decisions = _by_node("decisions", decisions, indexed)
-        form: MatrixForm | None
-        if form := arrays_of(self.with_risk(None), indexed, Settings()):
-            values = form.values_in(decisions)
-            own = form.node_objectives(values)
-        else:
-            model = _loaded(self.with_risk(None).extensive_form(indexed), decisions)
-            own = node_objectives(model)
-            form = matrix_form(model)
-            values = form.start()
-        if np.isnan(own).any():
-            node = int(np.isnan(own).argmax())
-            raise InputError(
-                f"decisions lacks a value that node {shown(indexed.labels[node])} needs; "
-                "give a column for each of the rule's variables"
-            )
-        found = violation_of(form, values)
+        own, found, size = assessed(self, indexed, decisions)
         if found.fault:
             warn(f"the decisions are not feasible: {found.fault}")
         return Solution(
@@ -222,7 +285,7 @@ class Problem:
             objective=self.evaluate(indexed, own),
             bound=-math.inf if self.sense == "min" else math.inf,
             decisions=decisions,
-            size=form.size(),
+            size=size,
             violation=found.size,
             method="given",
             **earnings(indexed, own),
@@ -338,6 +401,32 @@ def tidy_of(problem: Problem) -> Tidy | None:
     if not _is_rule_alone(problem):
         return None
     return problem.tidy if overrides(problem, "tidy") else None
+
+
+def assessed(
+    problem: Problem, tree: IndexedTree, decisions: pd.DataFrame, relax: bool = False
+) -> tuple[Floats, Violation, dict[str, int]]:
+    """Return each node's own objective under `decisions`, what they break, and the model's size."""
+    neutral = problem.with_risk(None)
+    form: MatrixForm | None
+    if form := arrays_of(neutral, tree, Settings()):
+        values = form.values_in(decisions)
+        own = form.node_objectives(values)
+    else:
+        model = _loaded(neutral.extensive_form(tree), decisions)
+        own = node_objectives(model)
+        with suppress(NotLinearError):
+            form = matrix_form(model)
+            values = form.start()
+    if np.isnan(own).any():
+        node = int(np.isnan(own).argmax())
+        raise InputError(
+            f"decisions lacks a value that node {shown(tree.labels[node])} needs; "
+            "give a column for each of the rule's variables"
+        )
+    if form is None:
+        return own, nonlinear_violation(model, relax), {}
+    return own, violation_of(form, values, relax=relax), form.size()
 
 
 def compiler_of(problem: Problem) -> Compiler:

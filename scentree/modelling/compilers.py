@@ -7,7 +7,8 @@ The next call makes a new one, and so sees the model as it is then. Only a rule 
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from .program import NoProgramError, Program, Templates
 from .rule_calls import CHANGES_THE_PAST, RuleCall
 from .symbols import obstacles, refuse
 from .tracing import Tracer
+
+Taken: TypeAlias = Mapping[str, float]
+"""One node's decisions by name."""
 
 NO_PROBABILITY = "uses node.probability, which on a lattice depends on the path to the node"
 NO_LABEL = "uses node.label, which on a lattice names no node of any tree"
@@ -76,17 +80,26 @@ class Compiler(ABC):
         """Return the compiler for a method that solves period by period."""
         return self
 
+    def completed(self, program: Program, path: IndexedTree, taken: Sequence[Taken]) -> list[Taken]:
+        """Return the first decisions along a path, with the variables that `by_period` added."""
+        return list(taken)
+
+    def may_move_costs(self) -> bool:
+        """Return whether a cost or a row may belong to another period on another tree."""
+        return False
+
     def may_read_earlier_data(self) -> bool:
         """Return whether the last program made `node_by_node` could depend on ancestors' data."""
         return True
 
 
-class CompilingRule(ABC):
+class CompilingRule:
     """A rule that knows a better way to its program than to be called."""
 
-    @abstractmethod
+    # No ABC: a saved sweep's digest of an SMPS problem includes the type of the rule's class.
     def compiler(self) -> Compiler:
         """Return a new compiler."""
+        raise NotImplementedError
 
 
 class _LatticeNode(Node):

@@ -13,7 +13,7 @@ from .blocks import Rule, same_state, state_of
 from .node import Node, Past
 from .program import Column, NoProgramError, Row, Template, Term
 from .risk_objective import is_objective
-from .symbols import as_number, note_if_the_rule_asks, symbolic_value
+from .symbols import as_number, note_if_the_user_asks, symbolic_value
 
 CHANGES_THE_PAST = "it changes the block of an earlier node, or the model itself"
 
@@ -72,7 +72,7 @@ class RuleCall:
         return not all(isinstance(x, pyo.Var | pyo.Constraint | pyo.Set) for x in added)
 
     def _index(self) -> int:
-        note_if_the_rule_asks("uses the index of a block")
+        note_if_the_user_asks("uses the index of a block")
         return self._number
 
     def _present_state(self) -> list[Any]:

@@ -6,6 +6,7 @@ Pyomo ``Param``, a rule that catches the error is still found out.
 """
 
 import sys
+import traceback
 from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
@@ -16,10 +17,14 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr.numeric_expr import NumericValue
 
+from ..core.errors import InputError, users_frames
 from .formulas import Formula, Number, UntraceableError
+from .program import NoProgramError
 
-_MOST_NUMBERS = 2000
-_LIBRARIES = ("scentree.", "pyomo.", "numpy", "abc", "collections.", "inspect")
+MOST_NUMBERS = 2000
+"""In one formula. A recursion that uses its last result twice doubles them at each step."""
+
+_LIBRARIES = ("scentree.", "pyomo.", "numpy", "pandas", "abc", "collections.", "inspect")
 _FUNCTIONS = {"max": "maximum", "min": "minimum"}
 _FUNCTIONS |= {f"a{name}{h}": f"arc{name}{h}" for name in ("sin", "cos", "tan") for h in ("", "h")}
 
@@ -38,13 +43,22 @@ def refuse(what: str, noted_only: bool = False) -> Any:
         raise UntraceableError(obstacle)
 
 
-def note_if_the_rule_asks(what: str) -> None:
+def note_if_the_user_asks(what: str) -> None:
     """Note that the rule does `what`, unless it is a library that asks our caller."""
     frame: Any = sys._getframe(2)
     if frame.f_code.co_name in ("__instancecheck__", "isscalar"):
         frame = frame.f_back
     if not frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
         refuse(what, noted_only=True)
+
+
+def obstacle_in(error: BaseException) -> str:
+    """Return what an error that was raised while tracing says of the user's code."""
+    frames = traceback.extract_tb(users_frames(error))
+    if isinstance(error, UntraceableError | NoProgramError | InputError) or not frames:
+        return str(error)
+    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
+    return f"line {own[-1].lineno} of {Path(own[-1].filename).name} raises {type(error).__name__}"
 
 
 def _needs_a_number(*_: Any, **__: Any) -> NoReturn:
@@ -78,7 +92,7 @@ class Symbol(NumericValue):  # type: ignore[misc]
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         # isinstance asks this of an object whose type it has not recognised.
-        note_if_the_rule_asks("asks for the type of a node's value")
+        note_if_the_user_asks("asks for the type of a node's value")
         return Symbol
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -125,8 +139,8 @@ class Symbol(NumericValue):  # type: ignore[misc]
 
 def _combined(function: np.ufunc, *operands: Any) -> Symbol:
     formula = Formula.of(function, *map(as_number, operands))
-    if len(formula.numbers) > _MOST_NUMBERS:
-        refuse(f"makes one number of over {_MOST_NUMBERS:,} others")
+    if len(formula.numbers) > MOST_NUMBERS:
+        refuse(f"makes one number of over {MOST_NUMBERS:,} others")
     return Symbol(formula)
 
 

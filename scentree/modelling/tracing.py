@@ -6,25 +6,22 @@ then compared with plain calls at a few nodes.
 """
 
 import math
-import traceback
 from collections import defaultdict
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyomo.common.log import LoggingIntercept
 
 from ..core.arrays import Ints
-from ..core.errors import InputError, users_frames
 from ..core.memory import collector_paused
 from ..scenarios.tree import IndexedTree
 from .blocks import Rule, node_at
 from .formulas import PROBABILITY, Formula, UntraceableError
 from .node import Node
-from .program import NoProgramError, Program, Template, Templates
+from .program import Program, Template, Templates
 from .rule_calls import CHANGES_THE_PAST, RuleCall
-from .symbols import Symbol, obstacles, refuse
+from .symbols import Symbol, obstacle_in, obstacles, refuse
 
 _MOST_CHECKED = 4
 """Components at whose extremes the templates are compared with a plain call."""
@@ -117,7 +114,7 @@ class Tracer:
             with LoggingIntercept(module="pyomo.core") if type(node) is _StandIn else nullcontext():
                 call = RuleCall(self._rule, node, parent)
         except Exception as error:
-            met.append(_obstacle(error))
+            met.append(obstacle_in(error))
         finally:
             obstacles.reset(token)
         if met:
@@ -145,14 +142,6 @@ class Tracer:
         call.discard()
         del parent.model.tree
         return call.template
-
-
-def _obstacle(error: Exception) -> str:
-    frames = traceback.extract_tb(users_frames(error))
-    if isinstance(error, UntraceableError | NoProgramError | InputError) or not frames:
-        return str(error)
-    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
-    return f"line {own[-1].lineno} of {Path(own[-1].filename).name} raises {type(error).__name__}"
 
 
 def _agree(traced: Template, plain: Template, tree: IndexedTree, node: int) -> bool:

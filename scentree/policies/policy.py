@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..core.checks import counted, listed, shown
 from ..core.errors import InputError
+from ..modelling.deterministic.running_totals import TOTAL
 from ..modelling.partial_trees import PartialTree
 from ..problem import Problem
 from ..scenarios.calendar import Calendar, known_calendar
@@ -144,7 +145,8 @@ class Follower(Planner):
             path = chain(range(end), history[:end], self.components)
             tree = PartialTree(**vars(path), last=self.periods - 1)
             before = stepper.step(tree, before, end, given)
-            unknown = given.keys() - before.taken[-1].keys()
+            # SDDP adds running totals to a model, which the model itself does not have.
+            unknown = {x for x in given.keys() - before.taken[-1].keys() if not x.startswith(TOTAL)}
             if unknown:
                 raise InputError(
                     f"the policy decided {listed(sorted(unknown))} in period {end - 1}, but the "

@@ -102,7 +102,7 @@ class RollingHorizon(Planner):
 
     def __repr__(self) -> str:
         plan = "the forecast" if self.nodes is None else f"trees of {self.nodes:,} nodes"
-        return f"RollingHorizon({self.problem}, {self.periods:,} periods, {plan})"
+        return f"RollingHorizon({self.problem!r}, {self.periods:,} periods, {plan})"
 
     def advance(
         self, stepper: Stepper, history: Floats, before: Trajectory, goes_on: bool

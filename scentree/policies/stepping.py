@@ -12,17 +12,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.checks import shown
 from ..core.errors import InfeasibleError, InputError, SolveError
 from ..modelling.on_tree import TreeForm
 from ..modelling.tidying import tidied_steps
-from ..problem import Problem, arrays_of, compiler_of, tidy_of
+from ..problem import Problem, arrays_of, assessed, compiler_of, tidy_of
 from ..scenarios.tree import IndexedTree
 from ..solvers.highs_solver import solve_with_highs
 from ..solvers.layout import Place, described
 from ..solvers.solution import Answer, Settings, checked_settings, relative_gap, status_for
 from .pyomo_steps import Decisions, Held, PyomoSteps, Step, is_known, room
+
+_BROKEN = 1e-4
+"""A relative violation that the room given to each step's decisions cannot add up to."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,7 @@ class Stepper:
         if tidy := tidy_of(self.problem):
             taken = tidied_steps(tidy, tree, before.taken, taken, given)
         status = status_for(answer.objective, answer.bound, self.settings.gap)
-        return replace(
+        after = replace(
             before,
             taken=(*before.taken, *taken),
             earned=(*before.earned, *earned),
@@ -105,6 +109,18 @@ class Stepper:
             proven=before.proven and status == "optimal",
             gap=max(before.gap, relative_gap(answer.objective, answer.bound)),
         )
+        is_over = end == len(tree) and tree.is_leaf[-1]
+        if is_over and self.compiler.may_move_costs() and not after.is_told(0):
+            return self._settled(tree, after)
+        return after
+
+    def _settled(self, path: IndexedTree, whole: Trajectory) -> Trajectory:
+        """Score a finished path anew. On a step's own tree, a later datum may have seemed known."""
+        decisions = pd.DataFrame(list(whole.taken), path.index(), dtype=float)
+        earned, violation, _ = assessed(self.problem, path, decisions, self.settings.relax)
+        if violation.size > _BROKEN:
+            raise InfeasibleError(f"the model is infeasible on this path: {violation.fault}")
+        return replace(whole, earned=tuple(earned.tolist()))
 
     def _on_arrays(self, form: TreeForm, held: Held, end: int) -> Step:
         answer = self._solve(form, held)

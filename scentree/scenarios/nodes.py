@@ -85,10 +85,17 @@ class Nodes:
 
     def ancestors(self, nodes: Ints, steps: Ints) -> Ints:
         """Return the node so many `steps` above each of `nodes`."""
-        above = np.maximum(self.parents, 0)
+        jumps = self._jumps
         for bit in range(int(steps.max(initial=0)).bit_length()):
-            nodes, above = np.where(steps >> bit & 1, above[nodes], nodes), above[above]
+            if bit not in jumps:
+                jumps[bit] = jumps[bit - 1][jumps[bit - 1]] if bit else np.maximum(self.parents, 0)
+            nodes = np.where(steps >> bit & 1, jumps[bit][nodes], nodes)
         return nodes
+
+    @cached_property
+    def _jumps(self) -> dict[int, Ints]:
+        """For each k that has been needed, the node 2^k steps above each node."""
+        return {}
 
     def component(self, name: str, needed_by: str = "the model") -> Floats:
         """Return a component's value at every node, or say that `needed_by` must go without."""

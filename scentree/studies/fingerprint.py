@@ -20,6 +20,8 @@ _NOT_BEHAVIOUR = {
     *("__path__", "__spec__", "__slotnames__", "__warningregistry__", "_abc_impl"),
 }
 _FIRST_HOMES = {
+    "scentree.formats.smps.core_rule": "scentree.formats.smps.reading",
+    "scentree.formats.smps.mps": "scentree.formats.smps.program",
     "scentree.problem": "scentree.modelling.problem",
     "scentree.scenarios.fan": "scentree.core.fan",
     "scentree.scenarios.metric": "scentree.core.metric",

@@ -133,3 +133,10 @@ def test_python_saves_and_resumes_as_the_command_does(tmp_path):
         st.sweep(st.Problem(reservoir), fan, [1], out=folder, resume=True, gap=0.1)
     with pytest.raises(st.InputError, match="needs out="):
         st.sweep(st.Problem(reservoir), fan, resume=True)
+
+
+def test_an_smps_problem_has_the_digest_under_which_released_rows_were_saved(shared):
+    from scentree.studies.fingerprint import fingerprint
+
+    problem = st.read_smps(shared / "reference" / "two_stage" / "20.cor", sample=2)[0]
+    assert fingerprint(problem).startswith("75e147e2af3a")

@@ -48,6 +48,7 @@ def backtest(
 ) -> None:
     """Follow a tree or a policy along paths that it has not seen, and tell what that earns."""
     from ...parallel.queue import SolveQueue
+    from ...problem import snapshot
     from ...scenarios.tree import index_tree
     from ...studies.backtesting import backtests, first_trouble
     from ...tables.writing import write_csv
@@ -64,7 +65,7 @@ def backtest(
         plans = dict(zip((str(tree), f"{against} "), given, strict=False))
         make_folder(out)
         with working.executor() as executor:
-            queue = SolveQueue(problem, solving.options(), executor)
+            queue = SolveQueue(snapshot(problem), solving.options(), executor)
             result, *others = backtests(queue, plans, paths, step, measuring.metric())
 
     table = result.paths.reset_index()

@@ -1,0 +1,321 @@
+"""When each variable of a model is decided: its own time, and what the user's `decide` makes of it.
+
+Nothing here guesses. A capacity belongs first, but a peak belongs last, and put first it would
+silently become the worst case.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from ...core.checks import listed, shown, suggestion
+from ...core.errors import InputError, UserCodeError
+from .members import Member, name_of
+from .time_axis import TimeAxis
+
+
+class Decision(NamedTuple):
+    """A variable of the model, at the nodes of one period of the tree.
+
+    Attributes:
+        name: in the model, such as ``on[coal,3]``.
+        column: in `Solution.decisions`, such as ``on[coal]``.
+        component, indices: the two parts of `column`.
+    """
+
+    name: str
+    period: int
+    column: str
+    component: str
+    indices: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Family:
+    """The variables of one ``Var``, in all the blocks that have it.
+
+    Attributes:
+        position: of time in their index, if they have any.
+        periods: of each value at that position.
+        rule: the entry of `decide` for them, if there is one.
+    """
+
+    name: str
+    members: list[Member]
+    position: int | None = None
+    periods: Mapping[Hashable, int] | None = None
+    rule: Any = None
+
+    @property
+    def local_name(self) -> str:
+        """The name of the ``Var`` alone."""
+        return self.members[0].path[-1][0]
+
+
+class Timing:
+    """The periods of a model's variables, or an `InputError` that shows the line to write."""
+
+    def __init__(
+        self,
+        variables: Sequence[Member],
+        axis: TimeAxis,
+        decide: Mapping[str, Any],
+        time: Mapping[str, int | None],
+    ) -> None:
+        self.axis = axis
+        self._variables = variables
+        members: dict[str, list[Member]] = defaultdict(list)
+        for variable in variables:
+            members[variable.family].append(variable)
+        families = [Family(name, own) for name, own in members.items()]
+        rules = _matched("decide", decide, families)
+        positions = _matched("time", time, families)
+        families = [replace(family, rule=rules.get(family.name)) for family in families]
+        self.families = _with_times(families, axis, positions)
+        _refuse_shifted_times(self.families, axis)
+        _refuse_unplaced(self.families, axis, decide)
+
+    def decisions(self, has_root: bool) -> list[Decision]:
+        """Return each variable's place on a tree with a root in front of the data, or without."""
+        found = {}
+        for family in self.families:
+            for variable in family.members:
+                found[variable.name] = self._decision(family, variable, has_root)
+        return [found[variable.name] for variable in self._variables]
+
+    def own_and_decided(self, family: Family, variable: Member) -> tuple[int | None, int]:
+        """Return a variable's own period, and that in which it is decided: -1 or later."""
+        own = None
+        if family.position is not None and family.periods is not None:
+            own = family.periods[self.axis.label_in(variable.indices, family.position)]
+        last = len(self.axis) - 1
+        decided: Any
+        if callable(family.rule):
+            decided = _called(family, own)
+        elif family.rule is None:
+            decided = own
+        else:
+            decided = {"first": -1, "last": last}.get(family.rule, family.rule)
+        return own, min(max(decided, -1), last)
+
+    def _decision(self, family: Family, variable: Member, has_root: bool) -> Decision:
+        own, decided = self.own_and_decided(family, variable)
+        if not has_root:
+            decided = max(decided, 0)
+        path = variable.path
+        if decided == own and family.position is not None:
+            path = variable.path_without(range(family.position, family.position + self.axis.width))
+        *blocks, (local_name, index) = path
+        return Decision(
+            name=variable.name,
+            period=decided + 1 if has_root else decided,
+            column=name_of(path),
+            component=name_of((*blocks, (local_name, ()))),
+            indices=index,
+        )
+
+
+def checked_decide(decide: object) -> dict[str, Any]:
+    """Return the user's `decide`, if all its entries are of a kind that it may have."""
+    entries = _checked_mapping("decide", decide, '{"capacity": "first"}')
+    for name, rule in entries.items():
+        is_word = isinstance(rule, str) and rule in ("first", "last")
+        if not (is_word or callable(rule) or _is_whole(rule)):
+            raise InputError(
+                f'decide has {shown(rule)} for {name!r}, but needs "first", "last", a period, or a '
+                f'function of the variable\'s own period: decide={{"{name}": lambda t: t - 1}}'
+            )
+    return entries
+
+
+def checked_time(time: object) -> dict[str, int | None]:
+    """Return the user's `time`, if all its entries are positions."""
+    entries = _checked_mapping("time", time, '{"flow": 1}')
+    for name, position in entries.items():
+        if position is not None and not _is_whole(position):
+            raise InputError(
+                f"time has {shown(position)} for {name!r}, but needs the position of time in its "
+                f'index, counted from 0, or None if it has no time: time={{"{name}": 0}}'
+            )
+    return entries
+
+
+def _checked_mapping(keyword: str, given: object, example: str) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise InputError(
+            f"{keyword} is {shown(given)}, but must be a dict under the variables' names, such as "
+            f"{keyword}={example}"
+        )
+    return dict(given)
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _matched(keyword: str, entries: Mapping[str, Any], families: list[Family]) -> dict[str, Any]:
+    """Return each family's entry: by its name, or else by the longest pattern that fits."""
+    found: dict[str, Any] = {}
+    for key in sorted(entries, key=lambda key: ("*" not in key, len(key.replace("*", "")))):
+        pattern = re.compile(".*".join(map(re.escape, key.split("*"))))
+        matching = [x for x in families if any(map(pattern.fullmatch, (x.name, x.local_name)))]
+        if not matching:
+            known = list(dict.fromkeys(family.local_name for family in families))
+            raise InputError(
+                f"{keyword} names {key!r}, which matches no variable. The model has "
+                f"{listed(known, 30)}; write one of these without an index, as in "
+                f'{keyword}={{"{known[0] if known else "x"}": ...}}' + suggestion(key, known)
+            )
+        found |= {family.name: entries[key] for family in matching}
+    return found
+
+
+def _with_times(families: list[Family], axis: TimeAxis, given: Mapping[str, Any]) -> list[Family]:
+    """Return the families with the position of time, where they have one."""
+    found = {x.name: _at_position(x, axis, given[x.name]) for x in families if x.name in given}
+    # A set that the user has passed over in one variable is no time in the others.
+    in_sets = [(x, _sets_by_position(x)) for x in found.values()]
+    of_time = {id(sets[x.position]) for x, sets in in_sets if x.position in sets}
+    others = {id(own) for _, sets in in_sets for own in sets.values()} - of_time
+    ambiguous = {}
+    for family in families:
+        if family.name in found:
+            continue
+        sets = _sets_by_position(family)
+        candidates = {
+            position: periods
+            for position, periods in _timelike_positions(family, axis).items()
+            if axis.is_covered_by(set(periods.values())) and id(sets.get(position)) not in others
+        }
+        found[family.name] = family
+        if len(candidates) == 1:
+            [(position, periods)] = candidates.items()
+            found[family.name] = replace(family, position=position, periods=periods)
+        elif candidates:
+            ambiguous[family.local_name] = list(candidates)
+    if ambiguous:
+        places = "; ".join(f"{name} at {listed(own)}" for name, own in ambiguous.items())
+        line = ", ".join(f'"{name}": {own[-1]}' for name, own in ambiguous.items())
+        raise InputError(
+            f"several positions of an index, counted from 0, could be time: {places}. Say which "
+            f"one is, as with time={{{line}}}"
+        )
+    return [found[family.name] for family in families]
+
+
+def _timelike_positions(family: Family, axis: TimeAxis) -> dict[int, dict[Hashable, int]]:
+    """Return the positions whose values are all times, with the period of each value."""
+    indices = [member.indices for member in family.members]
+    found = {}
+    for position in range(min(map(len, indices)) - axis.width + 1):
+        values = dict.fromkeys(axis.label_in(index, position) for index in indices)
+        if periods := axis.periods_of(list(values)):
+            found[position] = periods
+    return found
+
+
+def _at_position(family: Family, axis: TimeAxis, position: int | None) -> Family:
+    if position is None:
+        return family
+    if position < 0:
+        position += len(family.members[0].indices)
+    candidates = _timelike_positions(family, axis)
+    if position not in candidates:
+        mend = f'time={{"{family.local_name}": {next(iter(candidates), None)}}}'
+        raise InputError(
+            f"time puts that of {family.local_name} at position {position}, but "
+            f"{family.members[0].name} and its like do not have the labels of data there, which "
+            f"are {listed(axis.labels, 4)}; count from 0, a block's index first: {mend}"
+        )
+    return replace(family, position=position, periods=candidates[position])
+
+
+def _sets_by_position(family: Family) -> dict[Any, Any]:
+    """Return the Pyomo set behind each position of the ``Var``'s own index, where it has one."""
+    first = family.members[0]
+    variable = first.pyomo.parent_component()
+    if not variable.is_indexed():
+        return {}
+    sets = {}
+    position = len(first.indices) - len(first.path[-1][1])
+    for factor in variable.index_set().subsets():
+        if not isinstance(factor.dimen, int):
+            break
+        if factor.dimen == 1:
+            sets[position] = factor
+        position += factor.dimen
+    return sets
+
+
+def _refuse_shifted_times(families: list[Family], axis: TimeAxis) -> None:
+    """A model that counts from 1 on data that count from 0 would see one period ahead."""
+    spans = {x.local_name: set(x.periods.values()) for x in families if x.periods}
+    exact = set(range(len(axis)))
+    if exact in spans.values():
+        return
+    for shift in (1, -1):
+        shifted = [name for name, span in spans.items() if span == {t + shift for t in exact}]
+        if shifted:
+            family = next(x for x in families if x.local_name == shifted[0])
+            times = list(family.periods or ())
+            raise InputError(
+                f"the times of {listed(shifted)} run from {shown(times[0])} to {shown(times[-1])}, "
+                f"but the labels of data from {shown(axis.labels[0])} to {shown(axis.labels[-1])}, "
+                "so it is not known which row belongs to which time; give data the model's own "
+                f"labels, as with {_labelling(times)}"
+            )
+
+
+def _labelling(times: list[Any]) -> str:
+    if all(map(_is_whole, times)) and times == list(range(times[0], times[-1] + 1)):
+        return f"data.index = range({times[0]}, {times[-1] + 1})"
+    return f"data.index = [{shown(times[0])}, ..., {shown(times[-1])}]"
+
+
+def _refuse_unplaced(families: list[Family], axis: TimeAxis, decide: Mapping[str, Any]) -> None:
+    timeless = [family for family in families if family.position is None]
+    unplaced = [family for family in timeless if family.rule is None or callable(family.rule)]
+    if not unplaced:
+        return
+    names = list(dict.fromkeys(family.local_name for family in unplaced))
+    line = ", ".join([*(f'"{name}": "first"' for name in names), *(["..."] if decide else [])])
+    message = (
+        f"{listed(names, 30)} {'has' if len(names) == 1 else 'have'} no time, so it is not known "
+        f'in which period to decide. Write decide={{{line}}}, with "first" for what is settled '
+        'before anything is seen, such as a capacity, and "last" for what follows from the whole '
+        "path, such as a peak or a total cost"
+    )
+    for family in unplaced:
+        if positions := _timelike_positions(family, axis):
+            message += (
+                f". If {family.local_name} exists at some times only, write "
+                f'time={{"{family.local_name}": {next(iter(positions))}}}'
+            )
+    if len(timeless) == len(families):
+        message += (
+            f". No variable at all is indexed by the labels of data, {listed(axis.labels, 4)}; if "
+            "the model counts time in another way, give data those labels, as with "
+            f"data.index = range({len(axis)})"
+        )
+    raise InputError(message)
+
+
+def _called(family: Family, own: int | None) -> int:
+    try:
+        decided = family.rule(own)
+    except Exception as error:
+        raise UserCodeError(
+            f"decide's function for {family.local_name} failed in period {own}: "
+            f"{type(error).__name__}: {error}"
+        ) from error
+    if not _is_whole(decided):
+        raise InputError(
+            f"decide's function for {family.local_name} returned {shown(decided)} in period {own}, "
+            "but must return a period as a whole number, as `lambda t: t - 1` does"
+        )
+    return int(decided)
