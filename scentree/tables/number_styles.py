@@ -40,6 +40,7 @@ _QUANTITY = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _WITHOUT_PLAIN = {mark: str.maketrans("", "", f"0123456789+-eE\n{mark}") for mark in ".,"}
+_PLAIN_SIGNS = dict(zip("−–－＋．，０１２３４５６７８９", "---+.,0123456789", strict=True))
 _DIGITS_ALIKE = str.maketrans("23456789", "11111111")
 _LETTERS_AT_ONCE = 1 << 16
 _GROUPING_SIGNS = " '’\xa0\u202f\u2009"
@@ -132,11 +133,13 @@ def _pieces(text: str) -> Iterator[str]:
 
 
 def _joined(cells: list[str]) -> str:
-    """Return the cells, each after a line break, with plain minus signs and no spaced groups."""
+    """Return the cells, each after a line break, in plain signs and without spaced groups."""
     text = "\n" + "\n".join(cells)
     if text.count("\n") > len(cells):
         text = "".join("\n" + cell.replace("\n", "¶") for cell in cells)
-    text = text.replace("−", "-").replace("–", "-")
+    if not text.isascii():
+        for wide, plain in _PLAIN_SIGNS.items():
+            text = text.replace(wide, plain)
     return _GROUPING.sub("", text) if any(sign in text for sign in _GROUPING_SIGNS) else text
 
 

@@ -9,12 +9,13 @@ from ..core.errors import InputError
 from .extent import Extent, Search, cut_out, search_by
 from .grid import Grid
 from .missing_values import without_marks
-from .table import Dialect, MisfitError, Outline, Table, check_cells
+from .table import TOP_ROWS, Dialect, MisfitError, Outline, Table, check_cells
 from .text import Content
 from .workbooks import is_workbook, read_sheets
 
 # The comma and the space come last, because they also stand inside numbers and dates.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_FEW_ROWS = 50
 _ONE_CELL = re.compile(r'^"((?:[^"\n]|"")++)"[,;]*$', re.MULTILINE)
 
 
@@ -65,6 +66,19 @@ def _split_text(content: Content, search: Search, dialect: Dialect) -> tuple[Gri
     return grid, remarks
 
 
+def _best_separator(top: Grid, search: Search) -> str | None:
+    """Most tables fill the first few lines, which spares a look at all that may be titles."""
+    best = None
+    for count in (_FEW_ROWS, search.top_rows) if search.top_rows > TOP_ROWS else (TOP_ROWS,):
+        sample = top.top(count)
+        located = {x: search.locate(replace(sample, separator=x)) for x in _SEPARATORS}
+        extents = {separator: extent for separator, extent in located.items() if extent}
+        best = max(extents, key=lambda x: extents[x].rank, default=None)
+        if sample.lines == top.lines or (best and 2 * len(extents[best].body) > len(sample.lines)):
+            break
+    return best
+
+
 def _separated(text: str, source: str, search: Search) -> tuple[Grid, list[str]]:
     """Return the lines with the separator under which their top looks most like the table."""
     check_cells(text.count("\n") + max(map(text.count, "\t;|,")), source)
@@ -82,10 +96,8 @@ def _separated(text: str, source: str, search: Search) -> tuple[Grid, list[str]]
             if inner != text:
                 grid, remarks = _separated(inner, source, search)
                 return grid, [*remarks, "each line was one quoted cell"]
-    extents = {x: search.locate(replace(top, separator=x)) for x in _SEPARATORS}
-    ranks = {separator: extent.rank for separator, extent in extents.items() if extent}
-    if ranks:
-        best = max(ranks, key=ranks.__getitem__)
+    best = _best_separator(top, search)
+    if best:
         remarks = [] if best == "," else [f"{_SEPARATORS[best]} between cells"]
         return replace(grid, separator=best), remarks
     start = " / ".join(shown(line) for _, line in filled[:2])

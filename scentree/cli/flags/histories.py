@@ -45,7 +45,7 @@ class HistoryFlags:
         list[str] | None, Option(metavar="HEADER=TEXT", help="Keep only the rows with this cell.")
     ] = None
     time_column: Annotated[
-        str | None, Option(metavar="HEADER", help="The column of times, among several.")
+        str | None, Option(metavar="HEADER", help="The column of times, by name or number.")
     ] = None
     label: Annotated[
         str | None, Option(help="Whether a time is the start or the end of its step.")

@@ -33,21 +33,21 @@ _SPELLED = [
         rf"{_Y}[ /-]?{_MARKED}",
         rf"{_MARKED}(?:[ ,/-]*| de ){_Y}",
         r"(?P<month>[^\W\d_]{3,10})\.?[ /-]'?(?P<year>\d\d)",
-        r"(?P<year>\d\d) - (?P<month>[^\W\d_]{3,10})",
+        r"(?P<year>\d\d) [–-] (?P<month>[^\W\d_]{3,10})",
         # Whether these count months or weeks, the whole column tells.
-        rf"{_Y} ?[/-] ?(?P<month>[0-5]?\d)",
-        rf"(?P<month>[0-5]?\d) ?[/-] ?{_Y}",
+        rf"{_Y} ?[/–-] ?(?P<month>[0-5]?\d)",
+        rf"(?P<month>[0-5]?\d) ?[/–-] ?{_Y}",
     )
 ]
 # These may be mere numbers or spans, unless the header names them or they advance.
 _BARE = [
     re.compile(form)
     for form in (
-        rf"{_Y}[.,]?(?P<month>[0-5]\d)",
+        rf"{_Y}[.,]?(?P<month>[0-5]\d)(?:\.0)?",
         rf"{_Y}[.,](?P<october>1)",
         rf"{_Y}(?P<month>[01]\d)(?P=year)(?P=month)",
         rf"(?P<month>[0-5]?\d)\.{_Y}",
-        r"(?P<month>\d\d?) ?[/-] ?(?P<year>\d\d)",
+        r"(?P<month>\d\d?) ?[/–-] ?(?P<year>\d\d)",
     )
 ]
 _FORMS = [*_SPELLED, *_BARE]
@@ -114,37 +114,42 @@ def heads_calendar(header: Row, below: Row) -> bool:
     return bool(across) or found != (None, None)
 
 
-def with_named_times(table: Table) -> Table:
+def with_named_times(table: Table, asked: int | None) -> Table:
     """Return the table with names for the leading numbers that advance as a calendar does.
 
     A year that repeats is followed by its month, week or day, and so on, until the rows differ.
+    The column that was `asked` for holds times in whatever order.
     """
     if heads_calendar(table.header, table.row(0)) or any(map(is_period, table.row(0))):
         return table
     for column, cells in enumerate(table.columns):
+        if asked not in (None, column):
+            continue
         names = []
         if is_year(cells[0]):
-            names = _names_from_year(table, column)
-        elif may_be_period(cells[0]) and _advances(_periods(cells)[2]):
-            names = ["period"]
+            names = _names_from_year(table, column, in_any_order=asked is not None)
+        elif may_be_period(cells[0]):
+            years, _, numbers = _periods(cells)
+            times = [time for time in zip(years, numbers, strict=True) if time[1]]
+            names = ["period"] if asked is not None or _are_in_order(times) else []
         if names:
             header = [*table.header[:column], *names, *table.header[column + len(names) :]]
-            table.remark(f"{listed(names)} taken from column {column + 1} on")
+            table.remark(f"times from column {column + 1} on, read as {listed(names, most=5)}")
             return replace(table, header=header)
     return table
 
 
-def _names_from_year(table: Table, column: int) -> Row:
+def _names_from_year(table: Table, column: int, in_any_order: bool) -> Row:
     years = [_year(cell) for cell in table.columns[column] if is_year(cell)]
     if len(set(years)) == len(years):
-        if not _advances(years):
+        if not (in_any_order or _are_in_order(years)):
             return []
         unnamed = table.header[column + 1 :] == [""] * len(_MONTH_HEADER)
         return ["year", *_MONTH_HEADER] if unnamed else ["year"]
     names = ["year"]
     for k in range(column + 1, len(table.columns) - 1):
         cells = table.columns[k]
-        if not (cells[0].isdigit() or is_month(cells[0])):
+        if not (cells[0].removesuffix(".0").isdigit() or is_month(cells[0])):
             break
         numbers = [_month(cell) or _number(cell) for cell in cells]
         if len(names) == 1:
@@ -167,6 +172,11 @@ def _unit_of(numbers: list[int], last: bool = False) -> str:
     if highest <= 12 or 12 in turns or not _advances(numbers):
         return "month"
     return "week" if highest <= 53 else "doy"
+
+
+def _are_in_order(times: list[int] | list[tuple[int, int]]) -> bool:
+    """Return whether the times change, and only ever in one direction."""
+    return len(set(times)) > 1 and sorted(times) in (times, times[::-1])
 
 
 def _advances(numbers: Sequence[int]) -> bool:

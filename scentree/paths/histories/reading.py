@@ -79,7 +79,7 @@ def read_history(
         fill: ``"linear"`` or ``"previous"`` fills what is missing between two values.
         fill_limit: gaps of more rows than this stay as they are.
         where: keeps the rows with these cells, such as ``{"PriceArea": "DK2"}``.
-        time_column: (the start of) the name of the column of times, among several.
+        time_column: (the start of) the name of the column of times, or its number from 1.
         label: whether a time is the ``"start"`` or the ``"end"`` of its step. By default the
             start, unless the file says otherwise.
         missing_values: words and numbers that stand for a missing value. By default short flags
@@ -202,12 +202,12 @@ def with_times(
         label: whether a time is its row's ``"start"`` or ``"end"``, if the user said so.
     """
 
-    def asked(table: Table) -> int | None:
-        present = name is not None and any(matches([table.header], str(name)))
-        return column_named(table, str(name)) if present else None
-
-    if name is not None and not any(matches([table.header for table in tables], str(name))):
+    if name is not None and all(_asked_column(table, str(name)) is None for table in tables):
         raise no_such_column(tables, str(name))
+
+    def asked(table: Table) -> int | None:
+        return None if name is None else _asked_column(table, str(name))
+
     spelled_out = [_with_dates_as_text(table, asked(table)) for table in tables]
     steps = [None if _has_dates(x) else numbered_steps(x, label) for x in spelled_out]
     timed, times = [], []
@@ -223,6 +223,13 @@ def with_times(
     return timed, times
 
 
+def _asked_column(table: Table, name: str) -> int | None:
+    """A column that has no name goes by its number, as in the messages."""
+    if name.isdecimal() and name not in table.header and 1 <= int(name) <= len(table.header):
+        return int(name) - 1
+    return column_named(table, name) if any(matches([table.header], name)) else None
+
+
 def _has_dates(table: Table) -> bool:
     return any(map(is_stamp, table.row(0)))
 
@@ -232,7 +239,7 @@ def _with_dates_as_text(table: Table, asked: int | None) -> Table:
         return table if asked is None else with_spelled_times(table, asked)
     counted = counted_column(table.header, table.row(0), asked) is not None
     if not counted and not calendar_columns(table.header):
-        table = with_named_times(table)
+        table = with_named_times(table, asked)
     return with_spelled_times(table, asked)
 
 

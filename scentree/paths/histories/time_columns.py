@@ -55,8 +55,8 @@ def time_columns(table: Table, asked: int | None) -> TimeColumns:
         candidates = [x for x in candidates if asked in x.used]
     if not candidates:
         raise MisfitError(
-            f"{table.cite(0, asked or 0)} is no time; write times as 2024-06-30 13:00, or name "
-            "their column with time_column="
+            f"{table.cite(0, asked or 0)} is no time; write times as 2024-06-30 13:00, or give "
+            "the name or the number of their column with time_column="
         )
     variety = {x: len(set(zip(*(tops[k] for k in x.used), strict=True))) for x in candidates}
     varied = [x for x in candidates if 2 * variety[x] > max(variety.values())]
