@@ -104,7 +104,8 @@ class Problem:
             raise InputError(f"rule is {shown(rule)}, but must be a function (block, node, past)")
         if trace not in (True, False):
             raise InputError(f"trace is {shown(trace)}, but must be True or False")
-        self.rule, self.sense = rule, choice("sense", sense, ["min", "max"])
+        self.rule = rule
+        self.sense = choice("sense", sense, ["min", "max"])
         self.risk = checked_risk(risk)
         if trace:
             self._trace = _Tracing(rule)
@@ -453,7 +454,8 @@ def snapshot(problem: Problem) -> Problem:
 
 def is_snapshot_of(other: Problem, problem: Problem) -> bool:
     """Return whether `other` is `problem`, or a copy that differs in its compiler alone."""
-    ours, theirs = problem._identity(), other._identity()
+    ours = problem._identity()
+    theirs = other._identity()
     same_parts = ours.keys() == theirs.keys() and all(ours[x] is theirs[x] for x in ours)
     return type(other) is type(problem) and same_parts
 

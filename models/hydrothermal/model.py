@@ -131,12 +131,12 @@ class HydroThermal(st.Problem):
     ) -> tuple[st.Solution, Callable[[], Any]]:
         """Also return what gives, by node and unit, a bound on the profit if that is flipped."""
         from .lagrangian.instance import make_instance
-        from .lagrangian.search import Search
+        from .lagrangian.search import LagrangianSearch
 
         began = clock()
         instance = make_instance(self.portfolio, tree)
         built = clock() - began
-        search = Search(instance, gap, time_limit)
+        search = LagrangianSearch(instance, gap, time_limit)
         search.run()
         by_tree = np.argsort(instance.order)
         began = clock()

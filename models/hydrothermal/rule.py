@@ -47,7 +47,8 @@ class PortfolioRule:
         return {name: x for name, x in vars(self).items() if name not in ("_steps", "_spinning")}
 
     def __call__(self, b: Any, node: Node, past: Sequence[Any]) -> Any:
-        portfolio, market = self.portfolio, self.portfolio.market
+        portfolio = self.portfolio
+        market = self.portfolio.market
         costs = self._add_thermal(b, node, past)
         self._add_storage(b, node, past)
         b.buy = pyo.Var(bounds=(0, market.max_buy if market else 0))
@@ -100,9 +101,11 @@ class PortfolioRule:
         for name, unit in self._units.items():
             on, output = (decisions[f"{kind}[{name}]"].to_numpy() for kind in ("on", "output"))
             start = np.maximum(on - np.r_[unit.initially_on, on[tree.parents[1:]]], 0)
-            implied[f"start[{name}]"], above = start, output - on * unit.min_mw
+            implied[f"start[{name}]"] = start
+            above = output - on * unit.min_mw
             for k, (width, _) in enumerate(unit.slices):
-                implied[f"slice[{name},{k}]"], above = np.clip(above, 0, width), above - width
+                implied[f"slice[{name},{k}]"] = np.clip(above, 0, width)
+                above = above - width
             if unit.start_cost_after:
                 at_first = min(unit.initial_hours, 0) - 1
                 last_on = tree.accumulated(np.where(on > 0.5, tree.periods, at_first), np.maximum)
@@ -125,7 +128,8 @@ class PortfolioRule:
             b.cold_start = pyo.Var(indices("cold_start", self._steps), domain=pyo.NonNegativeReals)
         if self._spinning:
             b.spinning = pyo.Var(indices("spinning", self._spinning), domain=pyo.NonNegativeReals)
-        recent, costs = [b, *past[: self._reach]], []
+        recent = [b, *past[: self._reach]]
+        costs = []
         rows: dict[str, dict[Any, Any]] = defaultdict(dict)
         for name, unit in self._units.items():
             hour = _UnitHour(unit, node, recent, name in self._spinning, rows)
@@ -156,7 +160,8 @@ class PortfolioRule:
         b.level = pyo.Var(names, domain=pyo.NonNegativeReals)
         water = {}
         for name, plant in self._plants.items():
-            b.turbine[name].upper, b.pump[name].upper = plant.turbine_mw, plant.pump_mw
+            b.turbine[name].upper = plant.turbine_mw
+            b.pump[name].upper = plant.pump_mw
             b.level[name].bounds = plant.final_mwh if node.is_leaf else 0, plant.capacity_mwh
             before = past[0].level[name] if past else plant.initial_mwh
             gained = plant.efficiency * b.pump[name] + (node[plant.inflow] if plant.inflow else 0)
@@ -169,7 +174,8 @@ def load_decisions(model: Any, completed: pd.DataFrame) -> None:
     """Give the variables of an extensive form their values in a table of `completed` decisions."""
     for block, row in zip(model.node.values(), completed.to_dict("records"), strict=True):
         for variable in block.component_data_objects(pyo.Var):
-            kind, index = variable.parent_component().local_name, variable.index()
+            kind = variable.parent_component().local_name
+            index = variable.index()
             keys = ",".join(map(str, index)) if isinstance(index, tuple) else index
             name = kind if index is None else f"{kind}[{keys}]"
             variable.set_value(row.get(name), skip_validation=True)
@@ -198,8 +204,13 @@ class _UnitHour:
         spins: bool,
         rows: dict[str, dict[Any, Any]],
     ) -> None:
-        self.unit, self.node, self.recent, self.spins, self.rows = unit, node, recent, spins, rows
-        self.name, self.limits = unit.name, unit.limits
+        self.unit = unit
+        self.node = node
+        self.recent = recent
+        self.spins = spins
+        self.rows = rows
+        self.name = unit.name
+        self.limits = unit.limits
         self.starts = [block.start[unit.name] for block in recent[: _hours_remembered(unit)]]
 
     def on(self, back: int = 0) -> Any:
@@ -208,7 +219,10 @@ class _UnitHour:
         return int(self.unit.initially_on)
 
     def keep_minimum_times(self) -> None:
-        unit, rows, starts, on = self.unit, self.rows, self.starts, self.on()
+        unit = self.unit
+        rows = self.rows
+        starts = self.starts
+        on = self.on()
         locked = self.node.period < unit.locked_hours
         if unit.must_run:
             on.lower = 1
@@ -220,27 +234,32 @@ class _UnitHour:
         rows["min_down"][self.name] = lately <= int(unit.initially_on or not locked)
 
     def running_costs(self) -> list[Any]:
-        unit, b, on = self.unit, self.recent[0], self.on()
+        unit = self.unit
+        b = self.recent[0]
+        on = self.on()
         fuel = self.node[unit.fuel] if unit.fuel else 1.0
-        costs, output, room = (
-            [fuel * unit.cost_at_minimum * on],
-            unit.min_mw * on,
-            self.limits.first,
-        )
+        costs = [fuel * unit.cost_at_minimum * on]
+        output = unit.min_mw * on
+        room = self.limits.first
         for k, (width, cost) in enumerate(unit.slices):
-            power, most = b.slice[self.name, k], width * on
+            power = b.slice[self.name, k]
+            most = width * on
             if self.limits.first < self.limits.span and room < width:
                 most -= _less(width, max(room, 0)) * self.starts[0]
             self.rows["slice_width"][self.name, k] = power <= most
             costs.append(fuel * cost * power)
-            output, room = output + power, room - width
+            output = output + power
+            room = room - width
         self.rows["generation"][self.name] = b.output[self.name] == output
         return costs
 
     def start_costs(self) -> list[Any]:
         """A start is cold for each step within whose hours the unit has not stopped."""
-        unit, starts, soonest = self.unit, self.starts, self.unit.min_down
-        costs, below = [unit.start_cost * starts[0]], unit.start_cost
+        unit = self.unit
+        starts = self.starts
+        soonest = self.unit.min_down
+        costs = [unit.start_cost * starts[0]]
+        below = unit.start_cost
         for hours, cost in unit.start_cost_after:
             stops = 0
             if hours > soonest:
@@ -255,7 +274,11 @@ class _UnitHour:
         return costs
 
     def keep_ramps(self) -> None:
-        unit, rows, name, on, start = self.unit, self.rows, self.name, self.on(), self.starts[0]
+        unit = self.unit
+        rows = self.rows
+        name = self.name
+        on = self.on()
+        start = self.starts[0]
         span, up, down, first, last_reach, last = self.limits
         if self.limits.bind_reserve:
             rows["capacity"][name] = self._reach(0) <= self._capacity(0, unit.min_up)

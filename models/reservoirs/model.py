@@ -74,7 +74,8 @@ class Reservoirs(st.Problem):
 
     def charts(self, tree: IndexedTree, decisions: pd.DataFrame) -> list[Chart]:
         """Return the storage, and the supply, whose areas add up to the demand."""
-        system, reservoirs = self.system, self.system.reservoir
+        system = self.system
+        reservoirs = self.system.reservoir
 
         def total(variable: str) -> ArrayLike:
             return decisions.filter(regex=rf"^{variable}\[").sum(axis=1)
@@ -99,7 +100,8 @@ class _Month:
 
     def __call__(self, b: Any, node: st.Node, past: Sequence[Any]) -> Any:
         system = self.system
-        reservoirs, plants = system.reservoir, system.thermal
+        reservoirs = system.reservoir
+        plants = system.thermal
         demand = {region.name: system.demand(region, node.period) for region in system.region}
         tiers = {
             (region.name, k): tier
@@ -115,7 +117,8 @@ class _Month:
         b.flow = _variables({(x.source, x.target): (0, x.capacity) for x in system.line})
 
         supply: dict[str, list[Any]] = {name: [] for name in demand}
-        costs, water = [], {}
+        costs = []
+        water = {}
         for x in reservoirs:
             before = past[0].level[x.name] if past else x.initial
             above = [y.name for y in reservoirs if y.downstream == x.name]

@@ -199,7 +199,8 @@ class System:
                 check.that(times == 1, f"two of [[{key}]] are named {name!r}; rename one")
         for ends, times in Counter((line.source, line.target) for line in self.line).items():
             check.that(times == 1, f"two lines run from {ends[0]!r} to {ends[1]!r}; join them")
-        regions, reservoirs = [x.name for x in self.region], [x.name for x in self.reservoir]
+        regions = [x.name for x in self.region]
+        reservoirs = [x.name for x in self.reservoir]
         below = {x.name: x.downstream for x in self.reservoir if x.downstream}
         links = [(f"reservoir {x.name!r}", "region", x.region, regions) for x in self.reservoir]
         links += [(f"thermal plant {x.name!r}", "region", x.region, regions) for x in self.thermal]

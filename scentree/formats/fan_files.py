@@ -89,12 +89,12 @@ def read_fan(
     choice("missing", missing, ("raise", "drop"))
     wanted = checked_components(components)
     options = FanOptions(
-        format,
-        None if layout is None else choice("layout", layout, ("long", "rows", "columns")),
-        _yes_or_no("header", header),
-        _yes_or_no("labels", labels),
-        _checked_keys(keys),
-        checked_dialect(decimal, date_order, sheet, missing_values),
+        format=format,
+        layout=None if layout is None else choice("layout", layout, ("long", "rows", "columns")),
+        header=_yes_or_no("header", header),
+        labels=_yes_or_no("labels", labels),
+        keys=_checked_keys(keys),
+        dialect=checked_dialect(decimal, date_order, sheet, missing_values),
     )
     if wanted is not None and len(paths) == 1:
         if isinstance(wanted, int):
@@ -130,7 +130,8 @@ def write_fan(fan: Fan, path: PathLike, *, format: str | None = None) -> None:
     >>> read_fan("fan.xlsx") == fan
     True
     """
-    fan, format = checked_fan(fan), format_to_write(path, format, "csv")
+    fan = checked_fan(fan)
+    format = format_to_write(path, format, "csv")
     if format == "csv":
         write_csv(fan.to_frame(), path)
     elif format == "xlsx":
@@ -144,7 +145,7 @@ def write_fan(fan: Fan, path: PathLike, *, format: str | None = None) -> None:
         if rooted(fan) is not fan:
             warn(f"{path} holds a tree, whose root is the mean of the paths' first period")
     if format not in ("npy", "json"):
-        cells = len(fan) * fan.periods * (len(fan.components) + 3) * (format != "scenred2")
+        cells = 0 if format == "scenred2" else len(fan) * fan.periods * (len(fan.components) + 3)
         if cells > MOST_CELLS or checked_path(path).stat().st_size > MOST_TABLE_BYTES:
             warn(f"{path} is past the limit of what read_fan reads; keep the fan as .npy too")
 
@@ -203,11 +204,11 @@ def read_draft(content: Content, options: FanOptions) -> Draft:
         with naming(content.source):
             fan = index_tree(graph).to_fan()
         return Draft(
-            content.source,
-            fan.values,
-            fan.probabilities,
-            fan.names,
-            fan.components,
+            source=content.source,
+            values=fan.values,
+            probabilities=fan.probabilities,
+            names=fan.names,
+            components=fan.components,
             calendar=fan.calendar,
         )
     if format == "npy":
@@ -234,7 +235,11 @@ def _in_table(table: Table, options: FanOptions) -> Draft:
             f"{listed(_named(table.header))}; say which they are with keys="
         )
     hints = Hints(
-        options.layout, options.labels, options.blocks, options.scenarios, options.components
+        layout=options.layout,
+        labels=options.labels,
+        blocks=options.blocks,
+        scenarios=options.scenarios,
+        components=options.components,
     )
     return parse_wide(table, roles, hints)
 

@@ -30,7 +30,8 @@ def tree_text(graph: Graph) -> str:
         _entry(f"the edge to node {shown(child)}", data, source=parent, target=child)
         for parent, child, data in graph.edges(data=True)
     ]
-    version, attributes = 1, graph.graph
+    version = 1
+    attributes = graph.graph
     if isinstance(attributes.get("calendar"), Calendar):
         version = VERSION
         attributes = attributes | {"calendar": calendar_as_dict(attributes["calendar"])}

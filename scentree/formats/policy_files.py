@@ -44,7 +44,8 @@ def write_policy(policy: TrainedPolicy, path: PathLike) -> None:
         raise InputError(
             f"only a policy from train can be written, but a {type(policy).__name__} was given"
         )
-    lattice, outcome = policy.lattice, policy.outcome
+    lattice = policy.lattice
+    outcome = policy.outcome
     head = {
         "format": _FORMAT,
         "version": 1,
@@ -81,14 +82,16 @@ def read_policy(path: PathLike, problem: Problem) -> TrainedPolicy:
 
     The problem's numbers on the lattice are compared, so the rule's code may be tidied.
     """
-    file, problem = checked_path(path), checked_problem(problem)
+    file = checked_path(path)
+    problem = checked_problem(problem)
     if not file.is_file():
         raise InputError(f"there is no file {file}; name one that write_policy or train wrote")
     try:
         with file.open("rb") as stream, np.lib.npyio.NpzFile(stream) as archive:
             arrays = dict(archive)
         head = parse_json(arrays["head"].tobytes().decode(), str(file))
-        version, is_policy = head["version"], head["format"] == _FORMAT
+        version = head["version"]
+        is_policy = head["format"] == _FORMAT
         if is_policy and version in _READABLE:
             lattice, outcome = _contents(head, arrays)
     except PermissionError:
@@ -127,7 +130,8 @@ def refuse_another(
     source: str, model: Any, signature: Any, problem: Problem, stages: LatticeModel
 ) -> None:
     """Refuse a policy with this `description` and signature, unless they are the problem's."""
-    ours, differences = description(problem, stages), []
+    ours = description(problem, stages)
+    differences = []
     for name in ("sense", "risk"):
         if model[name] != ours[name]:
             differences.append(f"its {name} was {model[name]}, and is now {ours[name]}")
@@ -156,7 +160,8 @@ def _group_counts(stages: LatticeModel) -> list[int]:
 
 def _check_arrays(head: Any, arrays: dict[str, Any]) -> None:
     """Raise a ValueError unless the arrays are as training leaves them."""
-    states, signature = head["model"]["state"], arrays["signature"]
+    states = head["model"]["state"]
+    signature = arrays["signature"]
     sound = [
         head["model"].keys() >= {"sense", "risk"},
         signature.ndim == 2 and len(signature) == len(states),
@@ -166,12 +171,14 @@ def _check_arrays(head: Any, arrays: dict[str, Any]) -> None:
         arrays["estimate"].ndim == 2 and np.isclose(arrays["estimate"][1].sum(), 1),
     ]
     for t, state in enumerate(states):
-        cuts, counts = arrays[f"cuts_{t}"], arrays[f"counts_{t}"]
+        cuts = arrays[f"cuts_{t}"]
+        counts = arrays[f"counts_{t}"]
         # A cut is a row of its kind, its constant, and a slope for each state.
         sound.append(cuts.shape == (counts.sum(), 2 + len(state)) and np.isfinite(cuts).all())
         sound.append(counts.ndim == 1 and (counts >= 0).all())
     for t in range(len(states) - 1):
-        rows, row_of = arrays[f"rows_{t}"], arrays[f"row_of_{t}"]
+        rows = arrays[f"rows_{t}"]
+        row_of = arrays[f"row_of_{t}"]
         sound.append(row_of.ndim == 1 and np.isin(row_of, range(len(rows))).all())
     if not all(sound):
         raise ValueError("an array holds NaN, or has the wrong shape")
@@ -180,9 +187,11 @@ def _check_arrays(head: Any, arrays: dict[str, Any]) -> None:
 def _contents(head: Any, arrays: dict[str, Any]) -> tuple[Lattice, TrainingResult]:
     _check_arrays(head, arrays)
     periods = range(len(arrays["signature"]))
-    values, moves = [arrays[f"values_{t}"] for t in periods], []
+    values = [arrays[f"values_{t}"] for t in periods]
+    moves = []
     for t in periods[:-1]:
-        rows, row_of = arrays[f"rows_{t}"], arrays[f"row_of_{t}"]
+        rows = arrays[f"rows_{t}"]
+        row_of = arrays[f"row_of_{t}"]
         shape = len(row_of), rows.shape[1]
         moves.append(np.broadcast_to(rows if len(rows) == 1 else rows[row_of], shape))
     lattice = Lattice(
@@ -192,11 +201,20 @@ def _contents(head: Any, arrays: dict[str, Any]) -> tuple[Lattice, TrainingResul
         metric=Metric(**head["metric"]),
         calendar=calendar_from_dict(head["calendar"]) if "calendar" in head else None,
     )
-    lattice.distance, lattice.simulated = head["distance"], head["simulated"]
+    lattice.distance = head["distance"]
+    lattice.simulated = head["simulated"]
     lattice.start = head.get("start")
     cuts = [np.split(arrays[f"cuts_{t}"], np.cumsum(arrays[f"counts_{t}"])[:-1]) for t in periods]
     estimate = (Census if head["census"] else Estimate)(*arrays["estimate"])
-    log, status = arrays["log"].reshape(-1, len(LOG)), head["status"]
+    log = arrays["log"].reshape(-1, len(LOG))
+    status = head["status"]
     if status not in STATUSES:
         raise ValueError(status)
-    return lattice, TrainingResult(cuts, log, float(head["bound"]), status, estimate, head["gap"])
+    return lattice, TrainingResult(
+        cuts=cuts,
+        log=log,
+        bound=float(head["bound"]),
+        status=status,
+        estimate=estimate,
+        gap=head["gap"],
+    )

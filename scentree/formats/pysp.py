@@ -16,7 +16,8 @@ from .smps.random_core import RandomCore, random_core
 
 STRUCTURE = "ScenarioStructure.dat"
 MOST_NODES = 100_000
-_VARIABLES, _COST = ("x[{period},*]",), "cost[{period}]"
+_VARIABLES = ("x[{period},*]",)
+_COST = "cost[{period}]"
 
 
 def write_pysp(
@@ -46,7 +47,8 @@ def write_pysp(
     >>> Path("pysp/n2.dat").read_text().split()
     ['param', 'NodeValue', ':=', '1', '"load"', '8.0', ';']
     """
-    place, indexed = checked_path(folder), index_tree(tree)
+    place = checked_path(folder)
+    indexed = index_tree(tree)
     if len(indexed) > MOST_NODES:
         raise InputError(
             f"PySP needs a file for each node, and {len(indexed):,} are past the limit of "
@@ -127,7 +129,8 @@ def _in_period(template: str, period: int) -> str:
 
 
 def _structure_lines(tree: IndexedTree, variables: Sequence[str], cost: str) -> Iterator[str]:
-    periods, nodes = range(tree.periods.max() + 1), range(len(tree))
+    periods = range(tree.periods.max() + 1)
+    nodes = range(len(tree))
     children = [[f"n{child}" for child in own] for own in tree.children()]
     # mpi-sppy gives each node a slice of the scenarios, so they must be listed depth first.
     leaves = [path[-1] for path in sorted(tree.paths().tolist())]

@@ -81,7 +81,8 @@ def _word(place: FilePlace) -> str:
 
 
 def _mps_model(named: NamedForm) -> MpsModel:
-    form, words = named.form, [_word(place) for place in named.columns]
+    form = named.form
+    words = [_word(place) for place in named.columns]
     model = MpsModel(form.maximise, columns=dict(zip(words, named.each_column(), strict=True)))
     for column, cost in zip(model.columns.values(), form.cost.tolist(), strict=True):
         column.cost = cost

@@ -176,7 +176,9 @@ class PeriodNodes:
         self._refuse_missing(outgoing)
         own_places = (Place(self.period, name) for name in self.column_number)
         column_of = {place: k for k, place in enumerate([*incoming, *own_places])}
-        count, width, height = len(self._labels), len(column_of), len(self._row_number)
+        count = len(self._labels)
+        width = len(column_of)
+        height = len(self._row_number)
         cost = np.zeros((count, width))
         constant = np.zeros(count)
         lower = np.zeros((count, width))

@@ -106,13 +106,15 @@ def with_cvar(form: TreeForm, risk: MeanAndTail) -> TreeForm:
     if risk.nested:  # The root's stretch needs no z, since its value is the objective.
         values = own_costs + measures
         defined = np.arange(1, count)
-        objective, offset = values[[0]], float(constants[0])
+        objective = values[[0]]
+        offset = float(constants[0])
         kept = np.delete(np.arange(width), z[0])
     else:
         before = stretches.of_node[stretches.forks]
         values = own_costs + matrix(count, (np.arange(1, count), z[before], 1))
         defined = np.arange(count)
-        objective, offset = measures[[0]], 0.0
+        objective = measures[[0]]
+        offset = 0.0
         kept = np.arange(width)
     z_rows = matrix(len(defined), (np.arange(len(defined)), z[defined], 1)) - values[defined]
 
@@ -162,4 +164,9 @@ def _outcomes_of(tree: IndexedTree, stretches: _Stretches, risk: MeanAndTail) ->
     if risk.nested and risk.periods is not None:
         has_tail &= np.isin(tree.periods[stretches.forks], list(risk.periods))
     chances = tree.probabilities[stretches.heads[outcomes]]
-    return _Outcomes(outcomes, owners, chances / np.bincount(owners, chances)[owners], has_tail)
+    return _Outcomes(
+        stretches=outcomes,
+        owners=owners,
+        chances=chances / np.bincount(owners, chances)[owners],
+        has_tail=has_tail,
+    )

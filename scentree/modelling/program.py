@@ -142,7 +142,10 @@ _TERM = {"coefficient": float, "lag": np.int32, "column": np.int32}
 
 def tables_of(templates: Sequence[Template]) -> Tables:
     """Return these templates as arrays."""
-    rows, entries, costs, lags = [], [], [], []
+    rows = []
+    entries = []
+    costs = []
+    lags = []
     for template in templates:
         places: dict[int, int] = {}
         terms = [term for row in template.rows for term in row.terms]

@@ -33,7 +33,8 @@ def objective_value(
     """Return the expected sum of the nodes' `own` objectives, or its risk measure."""
     if risk is None:
         return float(tree.probabilities @ own)
-    sign, model = 1 if sense == "min" else -1, pyo.ConcreteModel()
+    sign = 1 if sense == "min" else -1
+    model = pyo.ConcreteModel()
     model.risk = pyo.Block()
     goal = risk_objective(model.risk, risk, tree, (sign * own).tolist())
     model.objective = pyo.Objective(expr=goal)
@@ -65,7 +66,8 @@ def warn_if_idle(risk: RiskMeasure, tree: IndexedTree) -> None:
 def _of_totals(
     block: Any, risk: RiskMeasure, tree: IndexedTree, costs: Sequence[Any], children: list[Any]
 ) -> Any:
-    totals, probabilities = [], []
+    totals = []
+    probabilities = []
     waiting: list[tuple[int, list[Any]]] = [(0, [])]
     for node, terms in waiting:
         while len(children[node]) == 1:
@@ -110,7 +112,8 @@ def _held(block: Any, node: int, terms: list[Any]) -> Any:
 
 
 def _measured(risk: RiskMeasure, block: Any, costs: list[Any], probabilities: list[float]) -> Any:
-    name, whole = type(risk).__name__, sum(probabilities)
+    name = type(risk).__name__
+    whole = sum(probabilities)
     try:
         value = risk.measure(block, costs, [p / whole for p in probabilities])
     except Exception as error:

@@ -131,7 +131,12 @@ class RuleCall:
             lower, upper = terms.add_row(constraint)
         except NonlinearError:
             raise NoProgramError(f"{name} is not linear") from None
-        return Row(as_number(lower), as_number(upper), self._terms(terms), dual_sign(constraint))
+        return Row(
+            lower=as_number(lower),
+            upper=as_number(upper),
+            terms=self._terms(terms),
+            sign=dual_sign(constraint),
+        )
 
     def _terms(self, terms: Terms) -> tuple[Term, ...]:
         found = []

@@ -47,7 +47,8 @@ class Autoregression:
         self, count: int, periods: int, first: int, observed: Floats, generator: np.random.Generator
     ) -> Floats:
         """Return (count, periods, n) values from the season `first`, beginning with `observed`."""
-        seasons, known = (first + np.arange(periods)) % len(self.profile), len(observed)
+        seasons = (first + np.arange(periods)) % len(self.profile)
+        known = len(observed)
         starts, slopes = self._starts(first)
         memory = starts[:, :, generator.integers(starts.shape[2], size=count)]
         scores = np.empty((max(known, 1), *memory.shape[1:]))
@@ -78,7 +79,8 @@ class Autoregression:
 
     def settled_year(self, count: int, first: int = 0) -> tuple[Floats, Floats]:
         """Return a year's scores from the season `first`, long after any start, and the memory."""
-        generator, year = np.random.default_rng(0), len(self.profile)
+        generator = np.random.default_rng(0)
+        year = len(self.profile)
         memory = np.zeros((*self.weights.shape[1:], count))
         for _ in range(_SETTLING_YEARS):
             scores = self._run(memory, (first + np.arange(year)) % year, generator)

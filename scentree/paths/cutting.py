@@ -76,11 +76,13 @@ def cut_paths(
     >>> cut_paths(pd.DataFrame({"inflow": 1.0}, index=months), length=24, start="january").names
     ('1990-01-01', '1991-01-01')
     """
-    no_length, no_start = length is _A_WEEK, start is _MONDAY
+    no_length = length is _A_WEEK
+    no_start = start is _MONDAY
     length = whole_number("length", length, 1)
     start = start.lower() if isinstance(start, str) else start
     start = choice("start", start, (*WEEKDAYS, "day", *MONTHS))
-    months, years = _whole_numbers("months", months, 12), _whole_numbers("years", years, 9999)
+    months = _whole_numbers("months", months, 12)
+    years = _whole_numbers("years", years, 9999)
     count = None if count is None else whole_number("count", count, 1)
     choice("missing", missing, ("raise", "drop"))
     times, values, components = _checked_history(history)

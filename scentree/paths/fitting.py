@@ -93,7 +93,8 @@ def fit_paths(
 def _fit_seasonal(
     table: pd.DataFrame, calendar: DaySteps, years: list[int] | None, start: str, credit: str
 ) -> PathModel:
-    step, components = calendar.unit, tuple(table.columns)
+    step = calendar.unit
+    components = tuple(table.columns)
     values = table.reindex(calendar.days).to_numpy(copy=True)
     middles = middles_of_weeks(calendar.days) if step == "week" else calendar.days
     values[~middles.year.isin(years or middles.year)] = np.nan
@@ -206,7 +207,8 @@ def _weekly_profile(days: Floats, weekdays: Ints) -> tuple[Floats, Floats]:
 
 def _slow_levels(means: Floats, dates: Ints) -> Floats:
     """Return the exponentially weighted means, by the calendar: a long gap starts them afresh."""
-    levels, weight = means.copy(), 1.0
+    levels = means.copy()
+    weight = 1.0
     for day, kept in enumerate(LEVEL_MEMORY ** np.diff(dates), start=1):
         weight = kept * weight + 1
         levels[day] = levels[day - 1] + (means[day] - levels[day - 1]) / weight

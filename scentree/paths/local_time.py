@@ -76,7 +76,8 @@ def first_days(
     dates = times.tz_localize(None)
     if not dates.is_normalized:
         return None
-    distinct, months = dates.unique().sort_values(), dates.to_period("M")
+    distinct = dates.unique().sort_values()
+    months = dates.to_period("M")
     if last_days and usual_step(distinct) == 7 * DAY:
         return dates - 6 * DAY
     if len(distinct) < 2 or (distinct[1:] - distinct[:-1]).min() < 25 * DAY:

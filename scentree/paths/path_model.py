@@ -234,7 +234,8 @@ class PathModel:
                 f"the model's version is {shown(data.get('version'))}, but this scentree reads "
                 f"version 1 or {FORMAT_VERSION}; {mend}, or upgrade scentree for a later version"
             )
-        keys, step = ["components", "credit"], "hour"
+        keys = ["components", "credit"]
+        step = "hour"
         if data["version"] > 1:
             keys += ["step", "fitted_years"]
             step = choice("the model's step", data.get("step"), ["hour", *SEASONS])
@@ -284,7 +285,8 @@ class SeasonalPathModel(PathModel):
         **coefficients: Any,
     ) -> None:
         vars(self).update(_checked_labels(components, credit, fitted_years))
-        self._step, self._start = step, checked_month("start", start)
+        self._step = step
+        self._start = checked_month("start", start)
         self.process = _checked_process(coefficients, SEASONS[step], len(self.components))
 
     @property
@@ -337,7 +339,8 @@ def _next_memory(day: Floats, memory: Floats) -> Floats:
 
 
 def _shapes(width: int) -> dict[str, tuple[int, int]]:
-    memory, day = MEMORY_ROWS * width, 24 * width
+    memory = MEMORY_ROWS * width
+    day = 24 * width
     return {
         "profile": (168, width),
         "spread": (168, width),
@@ -395,7 +398,8 @@ def _checked_process(given: Mapping[str, Any], year: int, width: int) -> Autoreg
     rows = len(tables["residuals"])
     seasons = _checked_table("residual_seasons", given["residual_seasons"], (rows,))
     window = whole_number("the model's window", given["window"], 0, year)
-    logged, lowest = tables.pop("logged") != 0, tables["lowest"]
+    logged = tables.pop("logged") != 0
+    lowest = tables["lowest"]
     drawn = nearby(year, window) @ np.isin(np.arange(year), seasons)
     rules = {
         f"residual_seasons must lie in 0 to {year - 1}, and leave no season without a residual": (

@@ -35,7 +35,8 @@ def fit_autoregression(
     # The statistics of a week or a day take in a week on either side.
     smoothing = nearby(year, year // 50)
     _check_years(values, seasons, smoothing, step, components)
-    least, mean = np.nanmin(values, axis=0), np.nanmean(values, axis=0)
+    least = np.nanmin(values, axis=0)
+    mean = np.nanmean(values, axis=0)
     logged = (least >= 0) & (np.nanmax(values, axis=0) > least)
     shift = np.where(logged, np.maximum(NEAR_ZERO * mean - least, 0), 0)
     logs = np.log(values + shift, out=values.copy(), where=logged)
@@ -128,8 +129,10 @@ def _regress(
     scores: Floats, memory: Floats, seasons: Ints, year: int, order: int
 ) -> tuple[float, Floats]:
     """Return the BIC and the weights: each season's own for the lags, and one for the level."""
-    rows, near = len(scores), nearby(year, _window(seasons, year))
-    lags, targets = memory[:, :order], np.column_stack([scores, memory[:, -1]])
+    rows = len(scores)
+    near = nearby(year, _window(seasons, year))
+    lags = memory[:, :order]
+    targets = np.column_stack([scores, memory[:, -1]])
     moments = np.zeros((year, order, order + 2))
     np.add.at(moments, seasons, lags[:, :, np.newaxis] * np.hstack([lags, targets])[:, np.newaxis])
     moments = np.tensordot(near, moments, 1)
@@ -147,7 +150,8 @@ def _regress(
 
     weight = min(0.0, float(left @ level / max(level @ level, 1e-12)), key=bic)
     weights = np.zeros((year, MOST_LAGS + 1))
-    weights[:, :order], weights[:, -1] = slopes[:, :, 0] - weight * slopes[:, :, 1], weight
+    weights[:, :order] = slopes[:, :, 0] - weight * slopes[:, :, 1]
+    weights[:, -1] = weight
     return bic(weight), weights
 
 

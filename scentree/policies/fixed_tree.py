@@ -121,10 +121,12 @@ def _factors(tree: IndexedTree, metric: Metric) -> Floats:
 def _as_fan(tree: IndexedTree) -> Fan:
     """Return the tree's paths. What a path lacks is its period's mean, and so adds no spread."""
     values = np.full((len(tree.leaves), tree.periods.max() + 1, len(tree.components)), np.nan)
-    rows, nodes = np.arange(len(tree.leaves)), tree.leaves
+    rows = np.arange(len(tree.leaves))
+    nodes = tree.leaves
     while len(nodes):
         values[rows, tree.periods[nodes]] = tree.values[nodes]
-        rows, nodes = rows[nodes > 0], tree.parents[nodes[nodes > 0]]
+        rows = rows[nodes > 0]
+        nodes = tree.parents[nodes[nodes > 0]]
     chances = tree.probabilities[tree.leaves]
     known = ~np.isnan(values)
     mass = np.tensordot(chances, known, 1)

@@ -129,7 +129,8 @@ class Follower(Planner):
     ) -> None:
         self.problem = problem.with_risk(None)
         self._policy = policy
-        self.components, self.periods = components, periods
+        self.components = components
+        self.periods = periods
         self.calendar = known_calendar(policy)
 
     def forks(self) -> Sequence[int]:

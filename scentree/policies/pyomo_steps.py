@@ -26,7 +26,8 @@ from ..solvers.solving import run_solver
 Decisions: TypeAlias = Mapping[str, float]
 """One node's variables, by the names of a solution's columns."""
 
-_ABSOLUTE, _RELATIVE = 1e-6, 1e-7
+_ABSOLUTE = 1e-6
+_RELATIVE = 1e-7
 """How far a solver's value may lie from an exactly feasible one. CBC writes eight digits."""
 
 

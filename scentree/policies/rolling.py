@@ -27,7 +27,9 @@ from .policy import Planner
 from .stepping import Stepper, Trajectory, step_settings
 
 _FORECAST_PATHS = 200
-_PATHS_PER_LEAF, _FEWEST_PATHS, _MOST_PATHS = 6, 25, 2000
+_PATHS_PER_LEAF = 6
+_FEWEST_PATHS = 25
+_MOST_PATHS = 2000
 """Few on purpose: a node is the mean of its paths, and the mean of many has no drought in it."""
 
 

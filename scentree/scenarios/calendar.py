@@ -153,7 +153,8 @@ def known_calendar(thing: object) -> Calendar | None:
     own = graph.get("calendar") if isinstance(graph, dict) else getattr(thing, "calendar", None)
     if isinstance(own, Calendar):
         return own
-    step, start = getattr(thing, "step", None), getattr(thing, "start", None)
+    step = getattr(thing, "step", None)
+    start = getattr(thing, "start", None)
     if not (isinstance(step, str) and step in STEPS):
         step = None
     if not (isinstance(start, str) and start in MONTHS) or step == "hour":

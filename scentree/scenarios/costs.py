@@ -45,7 +45,8 @@ def fill_band(paths: Floats, panels: Floats, band: int, form: Floats, out: Float
         left = panel * PANEL
         width = min(PANEL, len(paths) - left)
         for i in range(len(rows)):
-            target, source = out[top + i, left : left + width], tile[i]
+            target = out[top + i, left : left + width]
+            source = tile[i]
             for j in range(width):
                 target[j] = source[j]
         for j in range(width):
@@ -64,7 +65,8 @@ def fill_rows(paths: Floats, panels: Floats, form: Floats, out: Floats) -> None:
             _fill_tile(rows, panels[panel], form, tile)
             left = panel * PANEL
             for i in range(len(rows)):
-                target, source = out[top + i, left : left + PANEL], tile[i]
+                target = out[top + i, left : left + PANEL]
+                source = tile[i]
                 for j in range(len(target)):
                     target[j] = source[j]
 
@@ -74,7 +76,9 @@ def add_period(
     point: Floats, others: Floats, form: Floats, sign: float, work: Floats, total: Floats
 ) -> None:
     """Add `sign` times one period's cost from `point` to each column of `others` to `total`."""
-    norm, order, count = form[0], form[1], len(total)
+    norm = form[0]
+    order = form[1]
+    count = len(total)
     if norm == order == 1:
         for component in range(0, len(point) - 1, 2):
             x, y = point[component], point[component + 1]
@@ -82,14 +86,16 @@ def add_period(
                 step = abs(others[component, j] - x) + abs(others[component + 1, j] - y)
                 total[j] += sign * step
         if len(point) % 2:
-            x, component = point[-1], len(point) - 1
+            x = point[-1]
+            component = len(point) - 1
             for j in range(count):
                 total[j] += sign * abs(others[component, j] - x)
         return
     for j in range(count):
         work[j] = 0.0
     for component in range(len(point)):
-        value, row = point[component], others[component]
+        value = point[component]
+        row = others[component]
         if norm == 1:
             for j in range(count):
                 work[j] += abs(row[j] - value)
@@ -117,7 +123,8 @@ def add_period(
 @kernel
 def path_cost(a: Floats, b: Floats, form: Floats) -> float:
     """Return the cost between two paths of shape (periods, components)."""
-    norm, total = form[0], 0.0
+    norm = form[0]
+    total = 0.0
     power = form[1] / 2 if norm == 2 else form[1]
     for period in range(len(a)):
         size = 0.0
@@ -137,13 +144,16 @@ def _fill_tile(rows: Floats, panel: Floats, form: Floats, tile: Floats) -> None:
     if form[0] == form[1]:
         # The sums over components and over periods are then one sum.
         for i in range(0, len(rows), 2):
-            other, to_a, to_b = min(i + 1, len(rows) - 1), tile[i, :PANEL], tile[i + 1, :PANEL]
+            other = min(i + 1, len(rows) - 1)
+            to_a = tile[i, :PANEL]
+            to_b = tile[i + 1, :PANEL]
             if form[0] == 1:
                 _add_absolute(rows[i], rows[other], panel, to_a, to_b)
             else:
                 _add_squares(rows[i], rows[other], panel, to_a, to_b)
         return
-    width, work = int(form[2]), np.empty(PANEL)
+    width = int(form[2])
+    work = np.empty(PANEL)
     for i in range(len(rows)):
         total = tile[i, :PANEL]
         for d in range(0, len(panel) - width + 1, width):
@@ -154,10 +164,19 @@ def _fill_tile(rows: Floats, panel: Floats, form: Floats, tile: Floats) -> None:
 def _add_absolute(a: Floats, b: Floats, panel: Floats, to_a: Floats, to_b: Floats) -> None:
     for block in range(len(a) // UNROLL):
         d = block * UNROLL
-        a0, a1, a2, a3 = a[d], a[d + 1], a[d + 2], a[d + 3]
-        b0, b1, b2, b3 = b[d], b[d + 1], b[d + 2], b[d + 3]
+        a0 = a[d]
+        a1 = a[d + 1]
+        a2 = a[d + 2]
+        a3 = a[d + 3]
+        b0 = b[d]
+        b1 = b[d + 1]
+        b2 = b[d + 2]
+        b3 = b[d + 3]
         for j in range(len(to_a)):
-            p0, p1, p2, p3 = panel[d, j], panel[d + 1, j], panel[d + 2, j], panel[d + 3, j]
+            p0 = panel[d, j]
+            p1 = panel[d + 1, j]
+            p2 = panel[d + 2, j]
+            p3 = panel[d + 3, j]
             to_a[j] += (abs(p0 - a0) + abs(p1 - a1)) + (abs(p2 - a2) + abs(p3 - a3))
             to_b[j] += (abs(p0 - b0) + abs(p1 - b1)) + (abs(p2 - b2) + abs(p3 - b3))
 
@@ -166,9 +185,13 @@ def _add_absolute(a: Floats, b: Floats, panel: Floats, to_a: Floats, to_b: Float
 def _add_squares(a: Floats, b: Floats, panel: Floats, to_a: Floats, to_b: Floats) -> None:
     for block in range(len(a) // 2):
         d = block * 2
-        a0, a1, b0, b1 = a[d], a[d + 1], b[d], b[d + 1]
+        a0 = a[d]
+        a1 = a[d + 1]
+        b0 = b[d]
+        b1 = b[d + 1]
         for j in range(len(to_a)):
-            p0, p1 = panel[d, j], panel[d + 1, j]
+            p0 = panel[d, j]
+            p1 = panel[d + 1, j]
             to_a[j] += (p0 - a0) * (p0 - a0) + (p1 - a1) * (p1 - a1)
             to_b[j] += (p0 - b0) * (p0 - b0) + (p1 - b1) * (p1 - b1)
 
@@ -181,7 +204,9 @@ class PathCosts:
     """The metric's cost between paths, of shape (S, T, n) and already scaled."""
 
     def __init__(self, points: Floats, metric: Metric) -> None:
-        self.points, self.metric, self.order = points, metric, metric.order
+        self.points = points
+        self.metric = metric
+        self.order = metric.order
         width = points.shape[2]
         self.norm = float(metric.norm)
         if width == 1:  # All norms agree, so take the one with the fastest kernel.
@@ -198,7 +223,8 @@ class PathCosts:
     def matrix(self) -> Floats:
         """Return the cost between every two paths."""
         out = np.empty((len(self), len(self)))
-        flat, panels = self._flat, self._panels
+        flat = self._flat
+        panels = self._panels
         with progress("costs between scenarios", len(panels)) as task:
             in_parallel(
                 lambda band: fill_band(flat, panels, band, self.form, out), range(len(panels)), task
@@ -208,7 +234,8 @@ class PathCosts:
     def to(self, others: PathCosts) -> Floats:
         """Return the cost from each of these paths to each of `others`."""
         out = np.empty((len(self), len(others)))
-        flat, panels = self._flat, others._panels
+        flat = self._flat
+        panels = others._panels
         in_parallel(
             lambda rows: fill_rows(flat[rows], panels, self.form, out[rows]),
             spans(len(self), panels.size // 8),
@@ -282,8 +309,10 @@ def relative(distance: float, best_single: float) -> float:
 def _expected_absolute_differences(values: Floats, probabilities: Floats) -> Floats:
     """Return Σ_i p_i |x_i − x_u| for every u, from one sort."""
     order = np.argsort(values)
-    ascending, shares = values[order] - values[0], probabilities[order]
-    below, moment = np.cumsum(shares), np.cumsum(shares * ascending)
+    ascending = values[order] - values[0]
+    shares = probabilities[order]
+    below = np.cumsum(shares)
+    moment = np.cumsum(shares * ascending)
     expected = np.empty_like(values)
     expected[order] = ascending * (2 * below - below[-1]) - 2 * moment + moment[-1]
     return expected

@@ -218,7 +218,8 @@ def in_period_order(observed: Any, calendar: Calendar | None, periods: int) -> A
     """
     if not isinstance(observed, pd.DataFrame | pd.Series) or observed.empty:
         return observed
-    labels, found = observed.index, understood(observed.index)
+    labels = observed.index
+    found = understood(observed.index)
     if found is None:
         return observed
     if isinstance(found, Dates):
@@ -265,7 +266,8 @@ def _check_step(what: str, step: str | None, calendar: Calendar) -> None:
 def _order_of_seasons(found: Seasons, labels: "pd.Index[Any]", calendar: Calendar) -> Ints:
     """A season that stands twice is a year later the second time."""
     _check_step("the observations", found.step, calendar)
-    year, first = SEASONS[found.step], calendar.first
+    year = SEASONS[found.step]
+    first = calendar.first
     if calendar.step is None and calendar.start:
         first = first_season(calendar.start, found.step)
     repeats = pd.Series(found.seasons).groupby(found.seasons).cumcount().to_numpy()
@@ -346,7 +348,8 @@ def periods_of_past(
 
 def _containing(starts: pd.DatetimeIndex, times: pd.DatetimeIndex) -> Ints:
     if starts.tz is None or times.tz is None:
-        starts, times = starts.tz_localize(None), times.tz_localize(None)
+        starts = starts.tz_localize(None)
+        times = times.tz_localize(None)
     periods = starts.as_unit("us").searchsorted(times.as_unit("us"), side="right") - 1
     if len(starts) > 1:
         longest = (starts[1:] - starts[:-1]).max()
@@ -360,7 +363,8 @@ def _latest(found: Dates | Seasons, calendar: Calendar, last: int) -> Ints:
         seasons = calendar.seasons_of(_starts(found.times, calendar.step))
         order = found.times.argsort(kind="stable")
     else:
-        seasons, order = found.seasons, np.arange(len(found.seasons))
+        seasons = found.seasons
+        order = np.arange(len(found.seasons))
     free: dict[int | None, list[int]] = {}
     for period in range(last + 1):
         free.setdefault(calendar.season(period), []).append(period)

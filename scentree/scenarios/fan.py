@@ -98,7 +98,8 @@ class Fan:
             shares = checked_probabilities(given, owners)
         array.flags.writeable = shares.flags.writeable = False
         # Unlike the array that owns the data, a view cannot be made writeable again.
-        self._values, self._probabilities = array.view(), shares.view()
+        self._values = array.view()
+        self._probabilities = shares.view()
         self._calendar = calendar or _calendar_in_names(self._names, array)
 
     @property

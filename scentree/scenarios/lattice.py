@@ -144,7 +144,8 @@ class Lattice:
 
     def tree_size(self) -> float:
         """Return the number of nodes that `to_tree` would give."""
-        ways, total = np.ones(1), 1.0
+        ways = np.ones(1)
+        total = 1.0
         for rows, row_of in self.moves:
             ways = np.minimum(np.bincount(row_of, ways) @ (rows > 0), 1e280)
             total += float(ways.sum())
@@ -155,7 +156,9 @@ class Lattice:
         size = self.tree_size()
         what = f"the tree of this lattice has {size:.3g} nodes, and"
         require_memory(size * _BYTES_IN_A_GRAPH, memory, what, "use train, or simulate a fan")
-        nodes, parents, chances = [np.zeros(1, dtype=np.int64)], [np.array([-1])], [np.ones(1)]
+        nodes = [np.zeros(1, dtype=np.int64)]
+        parents = [np.array([-1])]
+        chances = [np.ones(1)]
         for rows, row_of in self.moves:
             above, children = np.nonzero((rows > 0)[row_of[nodes[-1]]])
             parents.append(above + sum(map(len, nodes[:-1])))
@@ -251,7 +254,8 @@ def drawn(rows: Floats, row_of: Ints, uniforms: Floats) -> Ints:
     """Return for each uniform number a column, by the weights in its row."""
     columns = np.empty(len(row_of), dtype=np.int64)
     for row in set(row_of.tolist()):
-        sums, own = np.cumsum(rows[row]), row_of == row
+        sums = np.cumsum(rows[row])
+        own = row_of == row
         columns[own] = np.searchsorted(sums, uniforms[own] * sums[-1], side="right")
     return columns
 

@@ -77,7 +77,8 @@ class Metric:
         return {**vars(self), "norm": "inf" if self.norm == math.inf else self.norm}
 
     def _divisors(self, fan: Fan) -> Floats:
-        values, probabilities = fan.values, fan.probabilities
+        values = fan.values
+        probabilities = fan.probabilities
         if self.scale is None or (self.scale == "spread" and len(fan.components) == 1):
             return np.ones(len(fan.components))
         if self.scale == "max":

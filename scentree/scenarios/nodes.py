@@ -77,8 +77,10 @@ class Nodes:
 
     def accumulated(self, values: NDArray[Any], by: np.ufunc = np.add) -> NDArray[Any]:
         """Return for each node the sum, or another fold, of `values` along its path."""
-        totals, above = values.copy(), self.parents.copy()
-        while len(nodes := np.flatnonzero(above >= 0)):  # Each pass doubles the reach.
+        totals = values.copy()
+        above = self.parents.copy()
+        while (above >= 0).any():  # Each pass doubles the reach.
+            nodes = np.flatnonzero(above >= 0)
             totals[nodes] = by(totals[above[nodes]], totals[nodes])
             above[nodes] = above[above[nodes]]
         return totals
@@ -146,9 +148,12 @@ def merged_histories(
     count, periods, _ = paths.shape
     starts = [0, *(range(1, periods) if branch_at is None else branch_at)]
     node_of = np.full(count, -1)
-    group, firsts = np.zeros(count, dtype=np.int64), np.zeros(1, dtype=np.int64)
+    group = np.zeros(count, dtype=np.int64)
+    firsts = np.zeros(1, dtype=np.int64)
     shares: list[Any] = []
-    parents, values, size = [], [], 0
+    parents = []
+    values = []
+    size = 0
     for start, stop in zip(starts, [*starts[1:], periods], strict=True):
         if start and len(firsts) < count:
             group, firsts = _refine(group, paths[:, start:stop].reshape(count, -1))
@@ -156,7 +161,8 @@ def merged_histories(
             parents.append(node_of[firsts])
             shares.append(np.bincount(group, probabilities))
             values.append(paths[firsts, period])
-            node_of, size = size + group, size + len(firsts)
+            node_of = size + group
+            size = size + len(firsts)
     shares[0] = np.ones(1)
     chances = np.minimum(np.concatenate(shares), 1.0)
     return np.concatenate(parents), chances, np.concatenate(values), node_of

@@ -17,7 +17,7 @@ from ..core.errors import InputError
 
 
 @dataclass(frozen=True)
-class Family:
+class SolverFamily:
     """One family of solvers.
 
     Attributes:
@@ -85,7 +85,7 @@ TIGHT_HIGHS = {
     "small_matrix_value": 1e-12,
 }
 _FAMILIES = {
-    "cbc": Family(
+    "cbc": SolverFamily(
         "ratioGap",
         "sec",
         "run `apt install coinor-cbc`, `brew install cbc` or "
@@ -96,7 +96,7 @@ _FAMILIES = {
         tight={"primalTolerance": 1e-9, "dualTolerance": 1e-9, "integerTolerance": 1e-10},
         bad_option=r"(?:No match|Short match|Multiple matches) for \S+|.*(?:valid range|illegal).*",
     ),
-    "glpk": Family(
+    "glpk": SolverFamily(
         "mipgap",
         "tmlim",
         "run `apt install glpk-utils`, `brew install glpk` or `conda install -c conda-forge glpk`",
@@ -105,14 +105,14 @@ _FAMILIES = {
         read_bound=_glpk_bound,
         bad_option=r"Invalid .*",
     ),
-    "highs": Family(
+    "highs": SolverFamily(
         "mip_rel_gap",
         "time_limit",
         "run `pip install highspy`",
         tight=TIGHT_HIGHS,
         big_m=(1e8, 1e10),
     ),
-    "scip": Family(
+    "scip": SolverFamily(
         "limits/gap",
         "limits/time",
         "run `pip install pyscipopt` and name solver='scip_direct', or put scip on PATH",
@@ -121,7 +121,7 @@ _FAMILIES = {
         duals=False,
         ordered_sets=True,
     ),
-    "gurobi": Family(
+    "gurobi": SolverFamily(
         "MIPGap",
         "TimeLimit",
         "run `pip install gurobipy`, and get a licence",
@@ -133,7 +133,7 @@ _FAMILIES = {
         },
         ordered_sets=True,
     ),
-    "cplex": Family(
+    "cplex": SolverFamily(
         "mip_tolerances_mipgap",
         "timelimit",
         "run `pip install cplex` and name solver='cplex_direct', or put cplex on PATH",
@@ -141,14 +141,14 @@ _FAMILIES = {
         ordered_sets=True,
         interrupted=lambda own: own is not None and own.solution.get_status() in (13, 113, 114),
     ),
-    "xpress": Family(
+    "xpress": SolverFamily(
         "miprelstop",
         "timelimit",
         "run `pip install xpress`, and get a licence",
         tight={"feastol": 1e-9, "miptol": 1e-9, "bargapstop": 1e-11, "bardualstop": 1e-10},
         ordered_sets=True,
     ),
-    "ipopt": Family(
+    "ipopt": SolverFamily(
         None,
         "max_cpu_time",
         "run `conda install -c conda-forge ipopt`",
@@ -156,7 +156,7 @@ _FAMILIES = {
         tight={"tol": 1e-11, "bound_relax_factor": 0},
     ),
 }
-_UNKNOWN = Family(duals=None)
+_UNKNOWN = SolverFamily(duals=None)
 
 # The options that are values of the objective, and those that are differences of such values.
 _LEVELS = re.compile(
@@ -201,7 +201,7 @@ def name_of(solver: Any) -> str:
     return str(getattr(solver, "name", next(kinds)))
 
 
-def family_of(solver: Any) -> Family:
+def family_of(solver: Any) -> SolverFamily:
     """Return what is known of a solver's family."""
     name = name_of(solver).lower()
     return next((known for family, known in _FAMILIES.items() if family in name), _UNKNOWN)

@@ -84,7 +84,7 @@ def _solve_arrays(given: PyomoForm, form: MatrixForm, settings: Settings, tight:
     """The solver gets the user's own model where it can, with its names, suffixes and callbacks."""
     own = given if form is given else rebuilt(form)
     start = own.start()
-    answer = _Run(own.model, own, settings, tight).answer()
+    answer = _SolverRun(own.model, own, settings, tight).answer()
     values = own.start()
     duals = answer.duals
     load(own.variables, [None if math.isnan(x) else x for x in start.tolist()])
@@ -103,7 +103,7 @@ def solve_nonlinear(model: Any, settings: Settings) -> Answer:
     rest = replace(settings, time_limit=None, relax=True)
     with values_kept_on_error(variables):
         try:
-            answer = _Run(model, None, first, False).answer()
+            answer = _SolverRun(model, None, first, False).answer()
         except InfeasibleError as error:
             raise error if error.args else infeasible(None, 0) from None
         found = nonlinear_violation(model, settings.relax)
@@ -111,11 +111,11 @@ def solve_nonlinear(model: Any, settings: Settings) -> Answer:
         left = left and left - answer.seconds["solve"]
         if found.fault and (left is None or left > 0):
             with suppress(SolveError):
-                answer = _Run(model, None, replace(first, time_limit=left), True).answer()
+                answer = _SolverRun(model, None, replace(first, time_limit=left), True).answer()
                 found = nonlinear_violation(model, settings.relax)
         if integers and (found.fault or settings.duals):
             with suppress(InfeasibleError), held(integers):
-                again = _Run(model, None, rest, bool(found.fault)).answer()
+                again = _SolverRun(model, None, rest, bool(found.fault)).answer()
                 answer = replace(answer, objective=again.objective, duals=again.duals)
                 after = nonlinear_violation(model)
                 found = found._replace(size=after.size) if found.fault else after
@@ -170,7 +170,7 @@ def _hearing_ctrl_c(solver: Any) -> Iterator[None]:
             raise raised[0]
 
 
-class _Run:
+class _SolverRun:
     """One solve. The solver always minimises, since CBC's signs are unsafe when it maximises."""
 
     def __init__(self, model: Any, form: PyomoForm | None, settings: Settings, tight: bool) -> None:

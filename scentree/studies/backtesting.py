@@ -114,13 +114,15 @@ class Foresight:
     """The test paths solved alone, once for all the trees of a study."""
 
     def __init__(self, known: Mapping[int, float] | None = None) -> None:
-        self.values, self.asked = dict(known or {}), set(known or {})
+        self.values = dict(known or {})
+        self.asked = set(known or {})
         self.failures: dict[int, str] = {}
 
     def keep(self, path: int, outcome: tuple[float, float] | SolveError) -> None:
         """Note a path's optimum, or why it has none."""
         if isinstance(outcome, SolveError):
-            self.values[path], self.failures[path] = math.nan, f"with foresight: {outcome}"
+            self.values[path] = math.nan
+            self.failures[path] = f"with foresight: {outcome}"
         else:
             self.values[path] = outcome[0]
 
@@ -137,7 +139,9 @@ class Simulation:
         metric: Metric | None,
     ) -> None:
         step_settings(queue.options, "a backtest")
-        step, self._queue, self._fan = whole_number("step", step, 1), queue, fan
+        step = whole_number("step", step, 1)
+        self._queue = queue
+        self._fan = fan
         common_calendar({"the problem": queue.problem, "the plan": tree, "the test paths": fan})
         self._policy = _planner(queue.problem, tree, fan, metric)
         self._paths = paths_for(fan, self._policy.components, self._policy.lengths())
@@ -163,7 +167,8 @@ class Simulation:
 
     def result(self, foresight: Foresight) -> Backtest:
         """Return the finished backtest."""
-        fan, sense = self._fan, self._queue.problem.sense
+        fan = self._fan
+        sense = self._queue.problem.sense
         trajectories = [self.trajectories[path] for path in range(len(fan))]
         rows = [
             self._row(path, trajectory, foresight) for path, trajectory in enumerate(trajectories)
@@ -171,16 +176,17 @@ class Simulation:
         paths = pd.DataFrame(rows, pd.Index(fan.names, name="scenario"))
         taken = [decisions for trajectory in trajectories for decisions in trajectory.taken]
         decisions = pd.DataFrame(taken, decided_periods(paths), dtype=float)
-        return Backtest(paths, decisions, fan, sense, self.foreseen)
+        return Backtest(
+            paths=paths, decisions=decisions, fan=fan, sense=sense, foreseen=self.foreseen
+        )
 
     def _row(self, path: int, trajectory: Trajectory, foresight: Foresight) -> dict[str, Any]:
-        status, objective = (
-            "optimal" if trajectory.proven else "feasible",
-            math.fsum(trajectory.earned),
-        )
+        status = "optimal" if trajectory.proven else "feasible"
+        objective = math.fsum(trajectory.earned)
         message = foresight.failures.get(path, "")
         if error := trajectory.error:
-            status, message = status_of(error), f"from period {len(trajectory.taken)}: {error}"
+            status = status_of(error)
+            message = f"from period {len(trajectory.taken)}: {error}"
             objective = value_without_solution(error, self._queue.problem.sense)
         elif message:
             status = "failed"

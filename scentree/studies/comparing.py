@@ -28,10 +28,12 @@ Name = TypeVar("Name", bound=Hashable)
 
 def risk_of(problem: Problem, totals: Floats, fan: Fan) -> float:
     """Return the problem's measure of the paths' totals. A nested one is applied to them once."""
-    mean, possible = Estimate(totals, fan.probabilities).mean, fan.probabilities > 0
+    mean = Estimate(totals, fan.probabilities).mean
+    possible = fan.probabilities > 0
     if problem.risk is None or not math.isfinite(mean):
         return mean
-    totals, chances = totals[possible], fan.probabilities[possible]
+    totals = totals[possible]
+    chances = fan.probabilities[possible]
     if mix := _mean_and_tail(problem):
         sign = 1 if problem.sense == "min" else -1
         in_tail = sign * cvar(sign * totals, chances, mix.tail)
@@ -90,7 +92,8 @@ class Ranking(NamedTuple):
 
     def beats(self, one: Any, other: Any) -> bool:
         """Return whether `one` is clearly better: at 95 %, and by more than rounding."""
-        lead, size = self.lead(one, other), Estimate(self.scores[one], self.probabilities).mean
+        lead = self.lead(one, other)
+        size = Estimate(self.scores[one], self.probabilities).mean
         return lead.mean == math.inf or lead.interval[0] > 1e-9 * abs(size)
 
     def level(self) -> list[Any]:
@@ -112,7 +115,8 @@ def gain_columns(problem: Problem, totals: Floats, baseline: Backtest) -> dict[s
     with np.errstate(invalid="ignore"):
         gains = (baseline.objectives - totals) * (1 if problem.sense == "min" else -1)
     gain = Estimate(gains, baseline.fan.probabilities)
-    (low, high), risk = gain.interval, risk_of(problem, totals, baseline.fan)
+    (low, high) = gain.interval
+    risk = risk_of(problem, totals, baseline.fan)
     return {"risk": risk, "gain": gain.mean, "gain_low": low + 0.0, "gain_high": high + 0.0}
 
 
@@ -122,7 +126,8 @@ def comparison(
     """Return the table of `compare_plans`."""
     baseline = next(iter(results.values()))
     totals = {name: result.objectives for name, result in results.items()}
-    chances, worst = baseline.fan.probabilities, np.max if problem.sense == "min" else np.min
+    chances = baseline.fan.probabilities
+    worst = np.max if problem.sense == "min" else np.min
     rows = {
         name: {"mean": Estimate(x, chances).mean, "worst": worst(x[chances > 0])}
         | gain_columns(problem, x, baseline)

@@ -39,7 +39,8 @@ def fingerprint(thing: object) -> str:
 
 
 def _digest(root: object, enclosing: set[int]) -> str:
-    digest, waiting = hashlib.sha256(), [root]
+    digest = hashlib.sha256()
+    waiting = [root]
     seen: dict[int, tuple[int, object]] = {}  # It holds each object, lest its id be used again.
     while waiting:
         thing = waiting.pop()

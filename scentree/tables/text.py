@@ -146,7 +146,12 @@ def read_content(path: PathLike, encoding: str | None = None) -> Content:
                 f"encoding is {shown(encoding)}, but must name one such as 'cp1250' or 'gbk'"
             ) from None
     mend = "name the right one with encoding=, or save the file as UTF-8"
-    return Content(str(path), _read_bytes(checked_path(path), MOST_TABLE_BYTES), encoding, mend)
+    return Content(
+        source=str(path),
+        data=_read_bytes(checked_path(path), MOST_TABLE_BYTES),
+        encoding=encoding,
+        mend=mend,
+    )
 
 
 def read_text(path: PathLike) -> str:
@@ -220,7 +225,8 @@ def _decoded(content: Content) -> tuple[str, str]:
 
 def _unmarked_utf16(head: bytes) -> str | None:
     """Mostly Latin text in UTF-16 has a zero in every other byte."""
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

@@ -99,7 +99,8 @@ def read_dates(
         # The first twelve days of each January are rather the first days of the months.
         if (days.day == 1).all() != (other.day == 1).all() and len(set(days.year)) > 1:
             if (other.day == 1).all():
-                form, days = rival, other
+                form = rival
+                days = other
             continue
         if (days != other).any():
             date = int(np.argmax(days != other))

@@ -147,7 +147,8 @@ def positions(wanted: Sequence[str], among: Sequence[str]) -> list[int | None]:
     >>> positions(["a", "b", "c"], ["B", "A", "a"])
     [2, 0, None]
     """
-    exact, loose = defaultdict(list), defaultdict(list)
+    exact = defaultdict(list)
+    loose = defaultdict(list)
     taken = set(wanted)
     for k, name in enumerate(among):
         exact[name].append(k)

@@ -19,7 +19,8 @@ from .text import Content
 MOST_ROWS = 1_048_576
 MOST_UNPACKED_BYTES = 10**9
 
-_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
 _Sheet: TypeAlias = Callable[[], Iterable[Sequence[object]]]
 
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")

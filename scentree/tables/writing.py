@@ -64,7 +64,8 @@ def write_workbook(frame: pd.DataFrame, path: PathLike, sheet_name: str) -> None
         # Left to itself, openpyxl makes a formula of "=A1" and cuts numbers to 16 digits.
         if isinstance(value, str):
             made = WriteOnlyCell(sheet, guarded_in_workbook(value))
-            made.data_type, made.number_format = "s", "@"
+            made.data_type = "s"
+            made.number_format = "@"
         else:
             made = WriteOnlyCell(sheet, repr(value))
             made.data_type = "n"

@@ -30,14 +30,20 @@ def build_lattice(fan: Fan, *, states: int, metric: Metric | None = None) -> Lat
     >>> lattice.values[1].tolist(), lattice.transitions[1].tolist()
     ([[2.0], [11.0]], [[1.0, 0.0], [0.5, 0.5]])
     """
-    fan, states = rooted(checked_fan(fan), say=True), whole_number("states", states, 1)
-    metric, possible = checked_metric(metric).fitted(fan), fan.probabilities > 0
+    fan = rooted(checked_fan(fan), say=True)
+    states = whole_number("states", states, 1)
+    metric = checked_metric(metric).fitted(fan)
+    possible = fan.probabilities > 0
     most = min(states, len(fan))
     size = 8.0 * most * (len(fan) + 2 * most * fan.periods)
     require_memory(size, None, f"a lattice of {most:,} states", "ask for fewer")
-    points, paths = scaled(fan, metric)[possible], fan.values[possible]
+    points = scaled(fan, metric)[possible]
+    paths = fan.values[possible]
     chances = fan.probabilities[possible]
-    values, transitions, cost, before = [], [], 0.0, np.zeros(len(paths), dtype=np.int64)
+    values = []
+    transitions = []
+    cost = 0.0
+    before = np.zeros(len(paths), dtype=np.int64)
     with progress("building the lattice", fan.periods) as task:
         for t in range(fan.periods):
             cluster = _clusters(np.ascontiguousarray(points[:, t]), chances, states, metric)
@@ -53,13 +59,15 @@ def build_lattice(fan: Fan, *, states: int, metric: Metric | None = None) -> Lat
     lattice = Lattice(
         values, transitions[1:], components=fan.components, metric=metric, calendar=fan.calendar
     )
-    lattice.distance, lattice.simulated = float(cost ** (1 / metric.order)), fan.simulated
+    lattice.distance = float(cost ** (1 / metric.order))
+    lattice.simulated = fan.simulated
     return lattice
 
 
 def _clusters(points: Floats, chances: Floats, most: int, metric: Metric) -> Ints:
     """Return each point's cluster, by Lloyd's method from a seeded k-means++ start."""
-    random, norm = np.random.default_rng(0), _NORMS[metric.norm]
+    random = np.random.default_rng(0)
+    norm = _NORMS[metric.norm]
     centres = [points[np.argmax(chances)]]
     apart = cdist(centres, points, norm)[0]
     while len(centres) < most and apart.any():

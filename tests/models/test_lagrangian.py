@@ -14,7 +14,7 @@ from scentree_models.hydrothermal.lagrangian import ramping, storage, thermal
 from scentree_models.hydrothermal.lagrangian.instance import make_instance
 from scentree_models.hydrothermal.lagrangian.levels import LOOSE, STRICT
 from scentree_models.hydrothermal.lagrangian.schedule import PlantSchedule
-from scentree_models.hydrothermal.lagrangian.search import Search
+from scentree_models.hydrothermal.lagrangian.search import LagrangianSearch
 from support.commitments import audited_profit, cost_points
 from support.generators import (
     detailed_portfolio,
@@ -183,7 +183,7 @@ def test_with_ramps_both_methods_keep_every_rule_and_the_bound_holds(seed):
 def test_a_flipped_commitment_costs_at_least_its_bound(seed):
     _, portfolio, tree = detailed_case(seed, units=2)
     problem, instance = HydroThermal(portfolio), make_instance(portfolio, tree)
-    search = Search(instance, 0, None)
+    search = LagrangianSearch(instance, 0, None)
     search.run()
     bounds, model = search.bounds_if_flipped(), problem.extensive_form(tree)
     assert bounds.max() > search.bound + 100

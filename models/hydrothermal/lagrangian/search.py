@@ -40,7 +40,7 @@ _STRONGEST_PULL = 0.6
 """As shares of what the unit earns in an hour at full load and a usual price."""
 
 
-class Search:
+class LagrangianSearch:
     """Finds a `schedule` with its `cost`, a lower `bound`, and the `prices` that prove it."""
 
     def __init__(self, instance: Instance, gap: float, time_limit: float | None) -> None:

@@ -62,9 +62,11 @@ def compare(
         raise st.InputError(
             "both --test-years and --count were given; test on real or on simulated paths"
         )
-    options, record = solving.options(), {"Command": shlex.join(["scentree", *context.obj])}
+    options = solving.options()
+    record = {"Command": shlex.join(["scentree", *context.obj])}
     with st.show_progress(), redirect_stdout(sys.stderr):
-        problem, table = solving.problem(), reading.read(history) if history else None
+        problem = solving.problem()
+        table = reading.read(history) if history else None
         if table is None or count is not None:
             model = rolling.fitted(problem, table, fitted)
             fan = model.simulate(
@@ -135,10 +137,8 @@ def _parted(
         tested = (
             [x for x in present if x not in fitted] if fitted else present[2 * len(present) // 3 :]
         )
-    fitted, tested = (
-        [x for x in present if x in (fitted or present) and x not in tested],
-        [x for x in present if x in tested],
-    )
+    fitted = [x for x in present if x in (fitted or present) and x not in tested]
+    tested = [x for x in present if x in tested]
     if not fitted or not tested:
         raise st.InputError(
             f"the history has the years {_spans(present)}, which leaves none to "

@@ -79,7 +79,8 @@ class _Reader:
         self._other_vectors: dict[str, None] = {}
         self._integer = False
         for section in sections:
-            records, header = section.records, section.header
+            records = section.records
+            header = section.header
             if section.name.startswith("OBJ") and header.fields[1:]:
                 records = [header._replace(fields=header.fields[1:]), *records]
             for record in records:
@@ -91,7 +92,8 @@ class _Reader:
 
     def apply_conventions(self) -> list[str]:
         """Settle the bounds on which readers of MPS differ, and say what was settled."""
-        binary, negative = [], []
+        binary = []
+        negative = []
         for name, column in self.core.columns.items():
             if column.integer and name not in self.core.bound_kinds:
                 column.upper = 1.0
@@ -191,7 +193,8 @@ class _Reader:
 
     def _set(self, record: Record, kind: str, pairs: list[str], column: str = "") -> None:
         for row, text in zip(pairs[::2], pairs[1::2], strict=True):
-            entry, value = self.core.entry(record, kind, row, column), record.number(text)
+            entry = self.core.entry(record, kind, row, column)
+            value = record.number(text)
             if entry:
                 value = -value if entry.kind == "constant" else value
                 if entry in self._given and self.core[entry] != value:

@@ -132,7 +132,8 @@ class CoreRule(CompilingRule):
             for earlier in range(period - own.reach, period + 1)
             for position, name in enumerate(self._periods[earlier].columns)
         }
-        columns, costs = [], []
+        columns = []
+        costs = []
         for name in own.columns:
             column = self._core.columns[name]
             lower = data.get(Entry("lower", column=name), column.lower)

@@ -40,9 +40,11 @@ def find_files(path: PathLike, **given: PathLike | None) -> dict[str, Path]:
         read_text(file)  # Says why it cannot be read.
     stem = file.with_suffix("") if named else stem_of(file)
     named |= {role: checked_path(other) for role, other in given.items() if other is not None}
-    folder, name = stem.parent, stem.name
+    folder = stem.parent
+    name = stem.name
     if file.is_dir() and not _matches(folder, name, SUFFIXES["stoch"]):
-        folder, name = file, ""
+        folder = file
+        name = ""
     return {role: named.get(role) or _only(role, folder, name) for role in SUFFIXES}
 
 

@@ -39,7 +39,8 @@ def unspelt(word: str) -> str:
 
 def unused(name: str, taken: Container[str]) -> str:
     """Return `name`, or else the first of ``name~2``, ``name~3``, ... that is not `taken`."""
-    result, count = name, 1
+    result = name
+    count = 1
     while result in taken:
         count += 1
         result = f"{name}~{count}"
@@ -120,7 +121,8 @@ class MpsModel:
     def minimise(self) -> None:
         """Turn a maximisation into the minimisation of its negative."""
         if self.maximise:
-            self.maximise, self.constant = False, -self.constant
+            self.maximise = False
+            self.constant = -self.constant
             self.squares = {pair: -value for pair, value in self.squares.items()}
             for column in self.columns.values():
                 column.cost = -column.cost

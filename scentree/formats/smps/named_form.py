@@ -54,8 +54,10 @@ class NamedForm:
 
     def each_row(self) -> Iterator[tuple[dict[int, float], float, float]]:
         """Yield each row's coefficients by column, and its lower and upper limit."""
-        form, starts = self.form, self.form.matrix.indptr.tolist()
-        columns, values = form.matrix.indices.tolist(), form.matrix.data.tolist()
+        form = self.form
+        starts = self.form.matrix.indptr.tolist()
+        columns = form.matrix.indices.tolist()
+        values = form.matrix.data.tolist()
         limits = form.row_lower.tolist(), form.row_upper.tolist()
         for start, stop, lower, upper in zip(starts[:-1], starts[1:], *limits, strict=True):
             yield dict(zip(columns[start:stop], values[start:stop], strict=True)), lower, upper
@@ -65,7 +67,8 @@ class NamedForm:
         form = self.form
         if isinstance(form, TreeForm):
             starts = form.costs.indptr.tolist()
-            columns, costs = form.costs.indices.tolist(), form.costs.data.tolist()
+            columns = form.costs.indices.tolist()
+            costs = form.costs.data.tolist()
             for (start, stop), constant in zip(
                 pairwise(starts), form.constants.tolist(), strict=True
             ):
@@ -88,7 +91,8 @@ def _summed(columns: Sequence[int], costs: Sequence[float]) -> dict[int, float]:
 
 def named_form(problem: object, tree: TreeLike, kind: str) -> NamedForm:
     """Return the checked extensive form, for a file of this `kind`."""
-    problem, indexed = checked_problem(problem), index_tree(tree)
+    problem = checked_problem(problem)
+    indexed = index_tree(tree)
     # Only in Pyomo do a risk measure's variables have names.
     if problem.risk is None and (arrays := arrays_of(problem, indexed, Settings())):
         check_numbers(arrays)

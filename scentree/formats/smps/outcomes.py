@@ -19,7 +19,8 @@ from .stoch_file import Block, Changes, Scenario, Stoch
 from .time_file import Periods
 
 # What networkx takes for a node with its edge, and for a number in a node's dict.
-_NODE_BYTES, _VALUE_BYTES = 1200, 100
+_NODE_BYTES = 1200
+_VALUE_BYTES = 100
 _MEND = "for INDEP and BLOCKS, draw some of the paths with sample="
 
 
@@ -73,9 +74,11 @@ class Outcomes:
         return graph
 
     def _check_size(self, sample: int | None, max_nodes: int, memory: float | None) -> None:
-        count, source = len(self.periods), self.stoch.source
+        count = len(self.periods)
+        source = self.stoch.source
         own_nodes = (count - max(s.period, 1 - self.shift) for s in self.stoch.scenarios.values())
-        nodes, digits = 1.0 + sum(own_nodes), 0.0
+        nodes = 1.0 + sum(own_nodes)
+        digits = 0.0
         for period in range(1 - self.shift, count) if not self.stoch.scenarios else ():
             digits += sum(math.log10(len(block.outcomes)) for block in self._revealed[period])
             nodes += min(round(10 ** min(digits, 300)), sample or math.inf)
@@ -96,13 +99,15 @@ class Outcomes:
         return {entry: scenario.changes.get(entry, value) for entry, value in base.items()}
 
     def _from_scenarios(self) -> tuple[Ints, Floats, Floats, dict[str, int]]:
-        scenarios, shift = self.stoch.scenarios, self.shift
+        scenarios = self.stoch.scenarios
+        shift = self.shift
         # The path of the core comes first; a node is its parent, its level and its entries.
         data: list[Changes] = [{} for _ in range(len(self.periods) + shift)]
         for entry in self.components:
             data[self.periods.of(entry) + shift][entry] = self._in_core(entry)
         depth = len(data)
-        parents, levels = list(range(-1, depth - 1)), list(range(depth))
+        parents = list(range(-1, depth - 1))
+        levels = list(range(depth))
         paths: dict[str | None, list[int]] = {None: list(range(depth))}
         if not shift and sum(scenario.period == 0 for scenario in scenarios.values()) > 1:
             warn(
@@ -110,7 +115,8 @@ class Outcomes:
                 "there, so they share its decisions"
             )
         for name, scenario in scenarios.items():
-            inherited, start = paths[scenario.parent], max(scenario.period + shift, 1)
+            inherited = paths[scenario.parent]
+            start = max(scenario.period + shift, 1)
             if scenario.period + shift == 0:
                 data[0] = self._changed(data[0], data[0], scenario)
             path = paths[name] = inherited[:start]
@@ -159,8 +165,11 @@ class Outcomes:
         place = {entry: index for index, entry in enumerate(self.components)}
         needed_in = np.array([self.periods.of(entry) for entry in place])
         generator = np.random.default_rng(seed)
-        parents, probabilities, values = [np.array([-1])], [np.ones(1)], [np.zeros((1, len(place)))]
-        node_of_path, first = np.zeros(sample or 0, dtype=np.int64), 0
+        parents = [np.array([-1])]
+        probabilities = [np.ones(1)]
+        values = [np.zeros((1, len(place)))]
+        node_of_path = np.zeros(sample or 0, dtype=np.int64)
+        first = 0
         for period, blocks in enumerate(self._revealed):
             chances = [self._chances(block) for block in blocks]
             if sample:
@@ -168,7 +177,8 @@ class Outcomes:
                 picks, node_of_path, counts = np.unique(
                     np.c_[node_of_path, *draws], axis=0, return_inverse=True, return_counts=True
                 )
-                node_of_path, shares = node_of_path.ravel(), counts / sample
+                node_of_path = node_of_path.ravel()
+                shares = counts / sample
             else:
                 picks, shares = _all_combinations([probabilities[-1], *chances])
             # An entry stays among the values from when it is revealed until it is needed.
@@ -199,7 +209,8 @@ class Outcomes:
 
 def _rescaled(given: list[float], owners: list[str], where: str) -> Floats:
     """Warn even of rounded decimals, since a published optimum may be that without rescaling."""
-    chances, total = checked_probabilities(given, owners, where), float(np.sum(given))
+    chances = checked_probabilities(given, owners, where)
+    total = float(np.sum(given))
     if EXACT < abs(total - 1) <= ROUNDING:
         warn(f"the probabilities{where} sum to {total:.13g}; they were rescaled to sum to 1")
     return chances
@@ -208,7 +219,8 @@ def _rescaled(given: list[float], owners: list[str], where: str) -> Floats:
 def _all_combinations(chances: list[Floats]) -> tuple[Ints, Floats]:
     """Return a row of indices for each combination, the last changing fastest, and its chance."""
     rest = np.arange(math.prod(map(len, chances)))
-    picks, shares = np.empty((len(rest), len(chances)), dtype=np.int64), np.ones(len(rest))
+    picks = np.empty((len(rest), len(chances)), dtype=np.int64)
+    shares = np.ones(len(rest))
     for index in reversed(range(len(chances))):
         rest, picks[:, index] = np.divmod(rest, len(chances[index]))
         shares *= chances[index][picks[:, index]]

@@ -74,19 +74,22 @@ def random_core(problem: object, tree: TreeLike, kind: str) -> RandomCore:
 def _padded(tree: IndexedTree) -> IndexedTree:
     """Return the tree with each leaf carried on, under its own label, to the last period."""
     last = max(int(tree.periods.max()), 1)
-    sources, parents = list(range(len(tree))), tree.parents.tolist()
+    sources = list(range(len(tree)))
+    parents = tree.parents.tolist()
     for leaf in tree.leaves.tolist():
         for step in range(last - tree.periods[leaf]):
             parents.append(len(parents) - 1 if step else leaf)
             sources.append(leaf)
     labels = [tree.labels[node] for node in sources]
-    probabilities, values = tree.probabilities[sources], tree.values[sources]
+    probabilities = tree.probabilities[sources]
+    values = tree.values[sources]
     return IndexedTree(labels, np.array(parents), probabilities, values, tree.components)
 
 
 class _Builder:
     def __init__(self, named: NamedForm, kind: str) -> None:
-        self._named, self._kind = named, kind
+        self._named = named
+        self._kind = kind
         self._tree = _padded(named.tree)
         self._period_of: list[int] = self._tree.periods.tolist()
         self._widths: list[int] = np.bincount(self._tree.periods).tolist()
@@ -109,7 +112,8 @@ class _Builder:
         self._add_constraints()
         rests = self._add_costs()
         core = MpsModel(self._named.form.maximise)
-        rows, random = [], []
+        rows = []
+        random = []
         for period, width in enumerate(self._widths):
             own = self._rows(period)
             if rests[period] or not own or not self._columns[period]:
@@ -131,7 +135,13 @@ class _Builder:
                 "or reduce the tree"
             )
         check_length(max([*core.columns, *core.rows], key=len))
-        return RandomCore(self._tree, core, [list(own) for own in self._columns], rows, random)
+        return RandomCore(
+            tree=self._tree,
+            core=core,
+            columns=[list(own) for own in self._columns],
+            rows=rows,
+            random=random,
+        )
 
     def _add_columns(self) -> None:
         columns = list(self._named.each_column())
@@ -151,7 +161,9 @@ class _Builder:
         """Bounds that differ by node become rows, since few readers know random bounds."""
         word = unused(spelt(f"t{period}", name), self._columns[period])
         lowers, uppers = [c.lower for c in cases.values()], [c.upper for c in cases.values()]
-        self._columns[period][word] = Column(0.0, min(lowers), max(uppers), whole)
+        self._columns[period][word] = Column(
+            cost=0.0, lower=min(lowers), upper=max(uppers), integer=whole
+        )
         low_differs, high_differs = len(set(lowers)) > 1, len(set(uppers)) > 1
         for index, column in cases.items():
             self._name_of[index] = word
@@ -159,7 +171,8 @@ class _Builder:
                 lower = column.lower if low_differs else -math.inf
                 upper = column.upper if high_differs else math.inf
                 self._add_case(
-                    word + "~bound", _Case(self._node_of[index], {word: 1}, lower, upper)
+                    word + "~bound",
+                    _Case(node=self._node_of[index], terms={word: 1}, lower=lower, upper=upper),
                 )
 
     def _add_constraints(self) -> None:
@@ -172,13 +185,14 @@ class _Builder:
                 raise self._off_the_path(named.form.row(row))
             by_name = {self._name_of[index]: value for index, value in terms.items()}
             word = spelt(f"t{self._period_of[node]}", name)
-            self._add_case(word, _Case(node, by_name, lower, upper))
+            self._add_case(word, _Case(node=node, terms=by_name, lower=lower, upper=upper))
 
     def _add_case(self, word: str, case: _Case) -> None:
         self._cases[self._period_of[case.node]][word].append(case)
 
     def _lie_above(self, used: set[int], node: int) -> bool:
-        path, period = self._path_of[node], self._period_of[node]
+        path = self._path_of[node]
+        period = self._period_of[node]
         return all(self._period_of[n] <= period and path[self._period_of[n]] == n for n in used)
 
     def _off_the_path(self, user: str) -> InputError:
@@ -201,7 +215,9 @@ class _Builder:
                 elif cost:
                     earlier[self._name_of[index]] = -cost
             if earlier or constant:
-                rests[period].append(_Case(node, earlier, constant, constant))
+                rests[period].append(
+                    _Case(node=node, terms=earlier, lower=constant, upper=constant)
+                )
         return rests
 
     def _add_rest(self, period: int, cases: list[_Case], rows: dict[str, Row]) -> None:

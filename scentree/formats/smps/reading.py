@@ -61,7 +61,8 @@ def read_smps(
     """
     choice("omitted", omitted, ("parent", "core"))
     sample = None if sample is None else whole_number("sample", sample, 1, 10 * MAX_NODES)
-    seed, max_nodes = whole_number("seed", seed, 0), whole_number("max_nodes", max_nodes, 1)
+    seed = whole_number("seed", seed, 0)
+    max_nodes = whole_number("max_nodes", max_nodes, 1)
     problem, outcomes = read_problem(path, omitted, core=core, time=time, stoch=stoch)
     return problem, outcomes.tree(sample, seed, max_nodes, memory)
 
@@ -74,6 +75,11 @@ def read_problem(
     texts = {role: (read_text(file), str(file)) for role, file in files.items()}
     core = parse_core(*texts["core"])
     periods = parse_time(*texts["time"], core)
-    outcomes = Outcomes(core, periods, parse_stoch(*texts["stoch"], core, periods), omitted)
+    outcomes = Outcomes(
+        core=core,
+        periods=periods,
+        stoch=parse_stoch(*texts["stoch"], core, periods),
+        omitted=omitted,
+    )
     rule = CoreRule(files["core"].name, core, periods, outcomes.components, outcomes.shift)
     return Problem(rule, sense="max" if core.maximise else "min"), outcomes

@@ -99,7 +99,8 @@ def parsed(
             return _parsed(lines[:end], source, headers, parse)
     if is_whole and not lines[-1].strip():
         with suppress(InputError):
-            if is_whole(result := _parsed(lines, source, headers, parse)):
+            result = _parsed(lines, source, headers, parse)
+            if is_whole(result):
                 warn(f"{source} ends without ENDATA, but was read, since its content is whole")
                 return result
     _sections(lines[:-1], source, headers, str.split)  # Says if it is no such file at all.
@@ -149,7 +150,8 @@ def _sections(
         fields = split(line) if indented else line.split()
         if not fields or line[0] == "*":
             continue
-        record, word = Record(source, number, fields), fields[0].upper()
+        record = Record(source, number, fields)
+        word = fields[0].upper()
         if not indented and word in headers and not (word in _BARE_HEADERS and len(fields) > 2):
             sections.append(Section(record))
         elif not indented and word in _EXTENSIONS:

@@ -56,7 +56,9 @@ def parse_stoch(text: str, source: str, core: Core, periods: Periods) -> Stoch:
 
 class _Reader:
     def __init__(self, source: str, core: Core, periods: Periods, sections: list[Section]) -> None:
-        self.stoch, self._core, self._periods = Stoch(source), core, periods
+        self.stoch = Stoch(source)
+        self._core = core
+        self._periods = periods
         self._owners: dict[Entry, Block] = {}
         for section in sections:
             self._mode = _mode(section)
@@ -84,7 +86,8 @@ class _Reader:
         scenarios = list(self.stoch.scenarios.values())
         if len(scenarios) < 2:
             return False
-        chances, last = [x.probability for x in scenarios], scenarios[-1]
+        chances = [x.probability for x in scenarios]
+        last = scenarios[-1]
         later = {entry for entry, period in self.stoch.entries.items() if period >= last.period}
         complete = bool(later) and later <= set(last.changes)
         return complete and abs(sum(chances) - 1) <= min(ROUNDING, min(chances) / 2)
@@ -104,10 +107,10 @@ class _Reader:
         if parent not in scenarios and parent.strip("'").upper() != "ROOT":
             raise record.unknown("earlier scenario", parent, ["ROOT", *scenarios])
         scenarios[name] = Scenario(
-            record,
-            parent if parent in scenarios else None,
-            record.number(probability),
-            self._periods.number(record, period),
+            record=record,
+            parent=parent if parent in scenarios else None,
+            probability=record.number(probability),
+            period=self._periods.number(record, period),
         )
         self._outcome = scenarios[name].changes
 
@@ -121,7 +124,8 @@ class _Reader:
         fields = record.expect("a column, row, value, period and probability", size + 1, size + 2)
         changes = list(self._changes(record, fields[:size]))
         if changes:
-            entry, named = changes[0][0], len(fields) == size + 2
+            entry = changes[0][0]
+            named = len(fields) == size + 2
             period = (
                 self._periods.number(record, fields[size]) if named else self._periods.of(entry)
             )
@@ -148,7 +152,8 @@ class _Reader:
         for entry, value in changes:
             if self._outcome.setdefault(entry, value) != value:
                 raise record.error(f"{entry} has two values in one outcome; keep one")
-            period, block = self._periods.of(entry), self._block
+            period = self._periods.of(entry)
+            block = self._block
             if block and block.period > period:
                 raise record.error(
                     f"{entry} is needed in period {self._periods.name(period)}, but revealed only "
@@ -181,7 +186,8 @@ class _Reader:
             ]
         for entry, text in found:
             # The objective's right-hand side is minus its constant.
-            value, sign = record.number(text), -1 if entry.kind == "constant" else 1
+            value = record.number(text)
+            sign = -1 if entry.kind == "constant" else 1
             if self._mode != "REPLACE":
                 base = sign * max(-NO_LIMIT, min(self._core[entry], NO_LIMIT))
                 value = base + value if self._mode == "ADD" else base * value
@@ -192,7 +198,8 @@ class _Reader:
         return [Entry(side, column=column) for side in BOUND_SIDES[kind]]
 
     def _entries(self, record: Record, name: str, row: str) -> list[Entry]:
-        core, vectors = self._core, self._core.vectors
+        core = self._core
+        vectors = self._core.vectors
         if row == vectors.get("BOUNDS") and row not in core.row_order:
             # mpi-sppy's way to give a bound, whose kind is the one in the core.
             kind = core.bound_kinds.get(name, "")

@@ -60,7 +60,8 @@ def _time_lines(instance: RandomCore) -> Iterator[str]:
 def _stoch_lines(instance: RandomCore, cost_sign: int) -> Iterator[str]:
     """Each scenario lists every random entry of its own nodes, which all readers take alike."""
     yield from (f"STOCH {_TITLE}", "SCENARIOS DISCRETE REPLACE")
-    tree, paths = instance.tree, instance.tree.paths()
+    tree = instance.tree
+    paths = instance.tree.paths()
     owner: dict[int, str] = {0: "ROOT"}
     names: set[str] = set()
     for path in paths[np.lexsort(paths.T[::-1])].tolist():

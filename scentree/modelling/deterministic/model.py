@@ -125,7 +125,9 @@ class DeterministicModel(CompilingRule):
     def _understood(self) -> tuple[Timing, str]:
         members = members_of(built(self._build, self._data.copy(), "data"))
         axis = TimeAxis(self._data.index)
-        return Timing(members.variables, axis, self._decide, self._time), members.sense
+        return Timing(
+            variables=members.variables, axis=axis, decide=self._decide, time=self._time
+        ), members.sense
 
     def _tell(self, obstacle: str) -> None:
         if not self._has_told:

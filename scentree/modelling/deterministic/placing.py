@@ -100,7 +100,8 @@ class Share:
         )
 
     def _terms(self, summands: Iterable[Summand], name: str) -> tuple[tuple[Term, ...], Number]:
-        terms, constants = [], []
+        terms = []
+        constants = []
         for coefficient, factor, _ in summands:
             if isinstance(factor, Operation):
                 raise NoProgramError(f"{name} is not linear")
@@ -190,7 +191,8 @@ class Part(NamedTuple):
 def changed_parts(one: Statement, other: Statement) -> Iterator[Part]:
     """Yield what differs between two builds."""
     for key in {**one.pieces, **other.pieces}:
-        ours, theirs = one.pieces.get(key), other.pieces.get(key)
+        ours = one.pieces.get(key)
+        theirs = other.pieces.get(key)
         if ours == theirs:
             continue
         if ours is None or theirs is None or ours[1:] != theirs[1:]:

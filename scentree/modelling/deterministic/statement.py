@@ -253,7 +253,8 @@ class _Reader:
             factor: Factor
             if _is_data(part):
                 weight = weight * _value(part)
-                factor, period = Constant(latest), 0
+                factor = Constant(latest)
+                period = 0
             elif part.is_variable_type():
                 factor = latest = self._number(part, place)
                 period = self._periods[latest]

@@ -142,14 +142,16 @@ def _not_stable(tails: Sequence[Drift], solved: Sequence[Case], problem: Problem
 
 def _choice(cases: Sequence[Case], baseline: Case, problem: Problem) -> list[str]:
     tests = {case.target: case.backtest for case in cases if case.backtest}
-    ranks, case_of = ranked(problem, [baseline, *cases]), {case.target: case for case in cases}
+    ranks = ranked(problem, [baseline, *cases])
+    case_of = {case.target: case for case in cases}
     paths = counted(len(next(iter(tests.values())).fan), "test path")
     trees = [target for target in ranks.names if target != MEAN_PATH]
     chosen = next((case for case in cases if case.row["recommended"]), None)
     if not trees:
         return [f"No tree's plan had a solution on all {paths}.", *caveats(tests, problem)]
     case = chosen or case_of[trees[0]]
-    lead, measure = ranks.lead(case.target, MEAN_PATH), problem.risk or "a mean"
+    lead = ranks.lead(case.target, MEAN_PATH)
+    measure = problem.risk or "a mean"
     figure, foresight = amounts([case.row["risk"], case.row["foresight"]])
     gain = give_or_take(*amounts([lead.mean, lead.interval[1] - lead.mean]))
     in_measure = " in that measure" if problem.risk else ""
@@ -180,7 +182,8 @@ def _against_random(cases: Sequence[Case]) -> list[str]:
     compared = [case for case in cases if "over_random" in case.row]
     if not compared:
         return []
-    better, worse = [], []
+    better = []
+    worse = []
     for case in compared:
         lead = case.row["over_random"]
         rounding = 1e-9 * abs(case.row["risk"])
