@@ -18,7 +18,8 @@ _NINES = [float("9" * whole + "." + "9" * part) for whole in range(1, 9) for par
 _NINES_IN_TEXT = re.compile(r"(?<![\w.-])-?9+(?:[.,]9*0*)?(?!\d)")
 # These letters are left out, because they may multiply the number: k, m, g, t and b.
 _FLAGGED = re.compile(
-    r"(?P<number>[-+−]?[\d.,]*\d) ?(?P<flag>[*#†‡?!$]+|[acdefinprsuvx]|[(\[][a-z]{1,3}[)\]])",
+    r"(?P<number>[-+−]?[\d.,]*\d|-+) *"
+    r"(?P<flag>[*#†‡?!$]+(?: *[a-z]\D*)?|[acdefinprsuvx]|[(\[][a-z]{1,3}[)\]])",
     re.IGNORECASE,
 )
 _APART = 0.25

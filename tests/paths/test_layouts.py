@@ -155,6 +155,28 @@ LAYOUTS = {
     "year - week": (MONDAYS, "Uke;flow\n" + rows(MONDAYS, "{t:%g-%V};{c}"), "flow"),
     "week/year": (MONDAYS, "when,flow\n" + rows(MONDAYS, "{t:%V/%G},{x}"), "flow"),
     "from week 13": (MONDAYS[12:], "Vecka,flow\n" + rows(MONDAYS[12:], "{t:%V/%G},{x}"), "flow"),
+    "hard spaces": (MONDAYS, ",flow\n" + rows(MONDAYS, "{t:%V\xa0-\xa0%g},{x}"), "flow"),
+    "a word for the week": (MONDAYS, "Tid;flow\n" + rows(MONDAYS, "Uke {t:%V %G};{c}"), "flow"),
+    "weeks by years": (
+        WEEKS,
+        "Uke;1990;1991;Median\n"
+        + "".join(f"{k + 1};{x};{x + 65};1990\n" for k, x in enumerate(values(WEEKS)[:52])),
+        "data",
+    ),
+    "a site below the header": (
+        DAYS, "date,flow,site number,site\n,,086338,MILL\n" + rows(DAYS, "{t:%F},{x},,"), "flow"
+    ),
+    "years right below months": (
+        MONTHS, ",flow\n" + rows(MONTHS, "{t:%Y%m},{x}") + "1950,3\n1951,4\n", "flow"
+    ),
+    "a remark in the cell": (
+        DAYS, "t,flow\n" + rows(DAYS, "{t:%F},{x}").replace("4.0\n", "4.0 # revised\n"), "flow"
+    ),
+    "an offset before a comma": (
+        DAYS.tz_localize("UTC"), "t,flow\n" + rows(DAYS, "{t:%F %H:%M} -0000,{x}"), "flow"
+    ),
+    "a decimal comma after a space": (DAYS, rows(DAYS, "{t:%d.%m.%Y} {c}"), "data"),
+    "months as floats": (MONTHS, ",flow\n" + rows(MONTHS, "{t:%Y%m}.0,{x}"), "flow"),
     "year - month": (MONTHS, ",flow\n" + rows(MONTHS, "{t:%y - %b},{x}"), "flow"),
 }  # fmt: skip
 
@@ -245,6 +267,14 @@ def test_lines_that_name_none_are_refused(saved, lines):
         read(saved(TWO_TABLES), lines=lines)
 
 
+def test_a_column_without_a_name_goes_by_its_number(saved):
+    path = saved("7,45456\n8,45457\n")
+    with pytest.raises(InputError, match="number of their column with time_column="):
+        read(path)
+    history = read(path, time_column="2")
+    assert history["data"].to_dict() == {pd.Timestamp(2024, 6, 13): 7, pd.Timestamp(2024, 6, 14): 8}
+
+
 @pytest.mark.parametrize("interruption", ["Gauge moved", "\nPart 2\ndate,flow"])
 def test_a_table_goes_on_where_its_times_do(saved, interruption):
     lines = rows(DAYS, "{t:%F},{x}").splitlines()
@@ -275,6 +305,8 @@ def test_a_row_with_a_garbled_time_is_never_passed_over(saved, row, time):
         ("t,x\n2024-06-13,1 V\n2024-06-14,5 V", "'1 V' is no number"),
         ("date,x\n1950.04,1\n1950.13,2\n1950.21,3\n1950.29,4", "'1950.13' is no month"),
         ("date,x\n1950-11,1\n1950-12,2\n1951-01,3\n1951-13,4", "'1951-13' is no month"),
+        ("FY,plant,x\n1990,1,5\n1990,2,6\n1991,1,7\n1991,2,8", "time_column="),
+        ("t,x\nabout 1950-01,1\n1950-02,2\n1950-03,2", "line 2"),
         ("1990,5\n1750,6\n2100,7", "time_column="),
     ],
 )

@@ -25,7 +25,8 @@ _PART_NAMES = {
 }
 _Y = r"(?P<year>1[6-9]\d\d|2[0-2]\d\d)"
 _YEAR = re.compile(rf"{_Y}(?:\.0)?|(?P<first>\d{{4}}) ?[/–-] ?(?:\d\d)?(?P<last>\d\d)")
-_MARKED = r"(?:k?w(?:eek)? ?(?P<week>\d\d?)|q(?P<quarter>[1-4])|(?P<month>[^\W\d_]{3,10})\.?)"
+_WEEK = rf"(?:{_PART_NAMES['week']}|w)\.? ?(?P<week>\d\d?)"
+_MARKED = rf"(?:{_WEEK}|q(?P<quarter>[1-4])|(?P<month>[^\W\d_]{{3,10}})\.?)"
 _SPELLED = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -43,7 +44,7 @@ _SPELLED = [
 _BARE = [
     re.compile(form)
     for form in (
-        rf"{_Y}[.,]?(?P<month>[0-5]\d)(?:\.0)?",
+        rf"{_Y}[., ]?(?P<month>[0-5]\d)(?:\.0)?",
         rf"{_Y}[.,](?P<october>1)",
         rf"{_Y}(?P<month>[01]\d)(?P=year)(?P=month)",
         rf"(?P<month>[0-5]?\d)\.{_Y}",
@@ -53,6 +54,7 @@ _BARE = [
 _FORMS = [*_SPELLED, *_BARE]
 _FEWEST_MONTHS = 6
 _MONTH_HEADER = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+_STEPS_IN_A_YEAR = (4, 12, 52, 53, 365, 366)
 _NEXT_PART = {"month": "day", "day": "hour", "hour": "minute"}
 
 
@@ -109,9 +111,16 @@ def is_month(cell: str) -> bool:
 
 def heads_calendar(header: Row, below: Row) -> bool:
     """Return whether the header is that of a table whose times are years, or need their name."""
-    across = sum(bool(_YEAR.fullmatch(x)) for x in header[1:]) > 1 and _month(below[0])
+    years = sum(bool(_YEAR.fullmatch(name)) for name in header[1:])
+    across = years > 1 and _steps_down(header[0], below[:1])
     found = _year_column(header, below), _period_column(header, below)
-    return bool(across) or found != (None, None)
+    return across or found != (None, None)
+
+
+def _steps_down(name: str, cells: list[str]) -> bool:
+    """Return whether a column holds the names of months, or numbers that it calls such steps."""
+    called = named_column([name], f"{MONTH_NAMES}|{_PART_NAMES['week']}") is not None
+    return all(_month(cell) or (called and _number(cell)) for cell in cells)
 
 
 def with_named_times(table: Table, asked: int | None) -> Table:
@@ -127,7 +136,7 @@ def with_named_times(table: Table, asked: int | None) -> Table:
             continue
         names = []
         if is_year(cells[0]):
-            names = _names_from_year(table, column, in_any_order=asked is not None)
+            names = _names_from_year(table, column, is_asked=asked is not None)
         elif may_be_period(cells[0]):
             years, _, numbers = _periods(cells)
             times = [time for time in zip(years, numbers, strict=True) if time[1]]
@@ -139,13 +148,14 @@ def with_named_times(table: Table, asked: int | None) -> Table:
     return table
 
 
-def _names_from_year(table: Table, column: int, in_any_order: bool) -> Row:
+def _names_from_year(table: Table, column: int, is_asked: bool) -> Row:
     years = [_year(cell) for cell in table.columns[column] if is_year(cell)]
     if len(set(years)) == len(years):
-        if not (in_any_order or _are_in_order(years)):
+        if not (is_asked or _are_in_order(years)):
             return []
-        unnamed = table.header[column + 1 :] == [""] * len(_MONTH_HEADER)
-        return ["year", *_MONTH_HEADER] if unnamed else ["year"]
+        # Twelve unnamed columns are the months, and a thirteenth is their total.
+        months = table.header[column + 1 :] in ([""] * 12, [""] * 13)
+        return ["year", *_MONTH_HEADER] if months else ["year"]
     names = ["year"]
     for k in range(column + 1, len(table.columns) - 1):
         cells = table.columns[k]
@@ -153,7 +163,10 @@ def _names_from_year(table: Table, column: int, in_any_order: bool) -> Row:
             break
         numbers = [_month(cell) or _number(cell) for cell in cells]
         if len(names) == 1:
-            names.append(_unit_of(numbers, last=k == len(table.columns) - 2))
+            # Numbers that start again before the year is over may as well be those of stations.
+            if len(set(years)) > 1 and max(numbers) not in _STEPS_IN_A_YEAR and not is_asked:
+                break
+            names.append(_unit_of(numbers))
         else:
             names.append(_NEXT_PART[names[-1]])
         times = set(zip(*table.columns[column : k + 1], strict=True))
@@ -163,11 +176,11 @@ def _names_from_year(table: Table, column: int, in_any_order: bool) -> Row:
     return []
 
 
-def _unit_of(numbers: list[int], last: bool = False) -> str:
+def _unit_of(numbers: list[int]) -> str:
     """Return what numbers within a year count, by how far they go before they start again."""
     highest = max(numbers)
     turns = {max(pair) for pair in pairwise(numbers) if min(pair) == 1 and max(pair) > 2}
-    if last and highest == 4 and turns == {4}:
+    if highest == 4 and turns == {4}:
         return "quarter"
     if highest <= 12 or 12 in turns or not _advances(numbers):
         return "month"
@@ -187,7 +200,8 @@ def _advances(numbers: Sequence[int]) -> bool:
 
 def numbered_steps(table: Table, label: str | None) -> NumberedSteps | None:
     """Return the year and the step of each row, if the table names such steps."""
-    if len(table.lines) > 1 and all(map(_month, table.columns[0])) and table.header[1:]:
+    lacks_years = _year_column(table.header, table.row(0)) is None
+    if len(table.lines) > 1 and lacks_years and _steps_down(table.header[0], table.columns[0]):
         table = _with_years_down(table)
     column = _period_column(table.header, table.row(0))
     if column is not None and not _are_split_years(table.columns[column]):
@@ -214,7 +228,7 @@ def numbered_steps(table: Table, label: str | None) -> NumberedSteps | None:
 
 
 def _with_years_down(table: Table) -> Table:
-    """Return a table of months by years, turned."""
+    """Return a table of months or weeks by years, turned."""
     years = [k for k, name in enumerate(table.header) if _YEAR.fullmatch(name)]
     if not years:
         return table
@@ -322,7 +336,8 @@ def _by_name(header: Row) -> int | None:
 
 def _period(cell: str, forms: list[re.Pattern[str]]) -> tuple[str, str, int] | None:
     """Return the year as it is written, the unit, and its number within the year."""
-    for found in filter(None, (form.fullmatch(cell) for form in forms)):
+    plain = cell.replace("\xa0", " ")
+    for found in filter(None, (form.fullmatch(plain) for form in forms)):
         parts = {name: text for name, text in found.groupdict().items() if text}
         year = parts.pop("year")
         unit, part = parts.popitem()
@@ -340,7 +355,7 @@ def _periods(cells: list[str]) -> tuple[list[int], str, list[int]]:
     years = [int(year) for year, _, _ in periods]
     numbers = [number if own == unit else 0 for _, own, number in periods]
     # Of two short numbers, the year is the one that changes less often.
-    if _BARE[-1].fullmatch(cells[0]) and _changes(years) > _changes(numbers):
+    if _BARE[-1].fullmatch(cells[0].replace("\xa0", " ")) and _changes(years) > _changes(numbers):
         return numbers, unit, years
     return years, unit, numbers
 

@@ -242,9 +242,11 @@ def _is_respelled(upper: Run, lower: Run, column: int) -> bool:
 def _last_line(runs: list[Run], table: Candidate, first_row: Row) -> int:
     """Return where the table ends, with the rows of other shapes that cling to it."""
     last = runs[table.stop - 1].last
+    finer = table.shape.kind in ("date", "period", "digits")
     for before, run in pairwise(runs[table.stop - 1 :]):
         apart = run.first > before.last + 1
-        if run.shape is None or (apart and run.shape.kind != "number"):
+        yearly = finer and run.shape == (table.shape.column, "year") and len(run.rows) > 1
+        if run.shape is None or yearly or (apart and run.shape.kind != "number"):
             break
         if not all(is_remark(row, first_row) for row in run.rows):
             last = run.last

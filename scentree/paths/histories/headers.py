@@ -49,13 +49,22 @@ def find_header(
     certain = explains_times(header) or names_times(header)
     if not certain and _is_title(runs[header].row, between, width, separator):
         return None, start
+    doubtful = not certain and header != options[-1]
     for k, row in enumerate(between, start=header + 1):
-        # A label describes the series; with a digit in it, it may be a garbled time.
-        labelled = is_word(row[0]) and not re.search(r"\d", row[0].partition(":")[0])
-        doubtful = not certain and header != options[-1]
-        if has_number(row) and not (labelled and (doubtful or is_remark(row, runs[start].row))):
+        if has_number(row) and not _describes(row, runs[start].row, doubtful):
             return header, k
     return header, start
+
+
+def _describes(row: Row, first: Row, doubtful: bool) -> bool:
+    """Return whether a row with numbers, above the `first` of data, just describes the series.
+
+    Below a `doubtful` header any label makes it so; one with a digit may be a garbled time.
+    """
+    if not any(cell and below for cell, below in zip(row, first, strict=False)):
+        return True
+    labelled = is_word(row[0]) and not re.search(r"\d", row[0].partition(":")[0])
+    return labelled and (doubtful or is_remark(row, first))
 
 
 def _options(runs: list[Run], start: int, shape: Shape) -> list[int]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...tables.grid import Grid
@@ -43,7 +44,7 @@ def shape_of(row: Row) -> Shape | None:
     for column, cell in enumerate(row):
         if is_stamp(cell):
             return Shape(column, "date")
-    if row[0].endswith(":"):
+    if row[0].endswith(":") or _lists_years(row):
         return None
     for column, cell in enumerate(row):
         for kind, fits in _KINDS.items():
@@ -52,6 +53,15 @@ def shape_of(row: Row) -> Shape | None:
         if column < 2 and is_month(cell) and sum(map(is_word, row)) == 1:
             return Shape(column, "month")
     return next((Shape(k, "number") for k, x in enumerate(row) if has_number([x])), None)
+
+
+def _lists_years(row: Row) -> bool:
+    """Return whether the row is a header such as "week, 2019, 2020, median"."""
+    if VALUE.match(row[0]) or is_month(row[0]):
+        return False
+    years = [int(cell) if cell.isdecimal() else 0 for cell in filter(VALUE.match, row)]
+    in_a_row = all(abs(b - a) == 1 for a, b in pairwise(years))
+    return len(years) > 2 and in_a_row and is_year(str(years[0]))
 
 
 @dataclass

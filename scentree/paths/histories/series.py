@@ -117,7 +117,10 @@ def _columns_of_numbers(table: Table, times: TimeColumns) -> dict[str, int]:
             continue
         if name and not _holds_labels(table, column, column < times.date):
             if chosen.setdefault(name, column) != column:
-                raise InputError(f"{table.source} has the column {name!r} twice; rename one")
+                raise InputError(
+                    f"{table.source} has the column {name!r} twice; rename one, or name just the "
+                    "rows below the header with lines=, which numbers the series"
+                )
         elif name and len(set(cells)) == 1:
             table.remark(f"{name!r} is {cells[0]!r} throughout")
         else:
