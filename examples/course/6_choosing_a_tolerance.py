@@ -13,8 +13,6 @@
 # tempting to take the finest that we can solve. This lesson shows why not, and what to do instead.
 
 # %%
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pyomo.environ as pyo
@@ -81,12 +79,11 @@ drought.decisions
 #
 # `sweep` builds and solves a tree for each tolerance. With `test=`, it also backtests each one.
 # Tolerance 1 gives a single path here, and 0 the whole fan. This takes some hundreds of solves.
-# The sweep warns that the single path is too dry: a tree can be wrong even in its mean.
+# The sweep finds that the single path is too dry: a tree can be wrong even in its mean.
 
 # %%
-with warnings.catch_warnings(record=True) as said:
-    table = st.sweep(problem, known, [1, 0.6, 0.3, 0], construction="forward", test=trial)
-print(said[0].message)
+table = st.sweep(problem, known, [1, 0.6, 0.3, 0], construction="forward", test=trial)
+print(table.attrs["advice"][-1])
 costs = table.set_index("tolerance")[["scenarios", "nodes", "objective", "backtest", "foresight"]]
 costs.round()
 
