@@ -249,7 +249,8 @@ def _checked_history(history: object) -> tuple[pd.DatetimeIndex, Floats, list[st
     # Days and months are also stamped at noon, or at the hour of their reading.
     if times.tz is None and (times - times.normalize()).nunique() == 1:
         times = times.normalize()
-    if len(times) and (days := first_days(times)) is not None:
+    days = first_days(times) if len(times) else None
+    if days is not None:
         times = days
     return times, values, [str(name) for name in history.columns]
 
@@ -289,7 +290,8 @@ def _starts(
     if years:
         fits &= days.year.isin(years)
     starts = days[fits]
-    if len(starts) and (without := sorted(set(years or ()) - set(starts.year))):
+    without = sorted(set(years or ()) - set(starts.year))
+    if len(starts) and without:
         warn(f"no path starts in {listed(without)}: {_extent(times)}")
     return starts
 
@@ -338,7 +340,8 @@ def _calendar_starts(
     if years and fits.any():
         outside = np.r_[0, np.cumsum(~middles.year.isin(years))]
         fits[: len(days) - length + 1] &= outside[length:] == outside[:-length]
-        if fits.any() and (without := sorted(set(years) - set(middles.year))):
+        without = sorted(set(years) - set(middles.year))
+        if fits.any() and without:
             warn(f"no path starts in {listed(without)}: {_extent(days)}")
     return days[fits]
 

@@ -79,7 +79,8 @@ def strays(values: Floats) -> Ints:
     The first ends the taking of logarithms, and the second sets its season's mean.
     """
     sizes = np.sort(np.abs(values[~np.isnan(values)]))
-    if len(sizes) < 30 or not (usual := sizes[-2 - len(sizes) // 1000]):
+    usual = sizes[-2 - len(sizes) // 1000] if len(sizes) >= 30 else 0
+    if not usual:
         return np.empty(0, dtype=np.int64)
     rare = (values < 0).sum() <= len(sizes) // 200
     return np.flatnonzero((np.abs(values) > 10 * usual) | ((values < 0) & rare))
