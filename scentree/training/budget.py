@@ -13,7 +13,7 @@ _FEW_NODES = 2000
 """On a smaller lattice, the default budget is not worth a second tracing of the rule."""
 
 # In bytes, as measured at the peak of a training.
-_PER_NUMBER = 55
+_PER_NUMBER = 70
 _PER_NODE = 3000
 _PER_SOLVER = 150_000
 _PER_SOLVERS_NUMBER = 250

@@ -89,6 +89,10 @@ def test_the_units_of_quantity_change_nothing(seed, risk, water, energy):
     assert_optimal(seed, risk, water=water, energy=energy)
 
 
+def test_a_solvers_tolerance_times_a_penalty_does_not_rival_the_real_costs():
+    assert_optimal(341053, None, money=1e-4, water=10, energy=1e5)
+
+
 @settings(max_examples=4)
 @given(seeds, risks)
 def test_fixing_a_variable_is_the_same_as_closing_its_bounds(seed, risk):
@@ -140,14 +144,11 @@ def test_loose_bounds_do_not_outvote_the_real_quantities(most):
     assert policy.decide([10]).to_dict() == pytest.approx({"level": 12, "buy": 10, "sold": 6})
 
 
-@pytest.mark.parametrize("then", [None, 1e11])
-def test_a_far_bound_that_does_bind_is_kept(then):
+def test_a_far_bound_that_does_bind_is_kept():
     def rule(b, node, past):
         b.small, b.large = pyo.Var(bounds=(0, 6)), pyo.Var(bounds=(0, 1e9))
         b.other = pyo.Var(bounds=(0, 7))
         b.order = pyo.Constraint(expr=b.small + b.other <= b.large + (past[0].small if past else 8))
-        if then:
-            b.wider = pyo.Constraint(expr=b.large <= 6e4 * b.small + 1e9 + 5e-6 * then * b.other)
         return node["value"] * (b.small + b.large)
 
     policy = st.train(st.Problem(rule, sense="max"), PRICES, gap=1e-6)

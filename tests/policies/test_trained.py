@@ -1,6 +1,9 @@
+import cProfile
 import math
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +11,10 @@ import pyomo.environ as pyo
 import pytest
 
 import scentree as st
+from scentree.decomposition.sddp.result import TrainingResult
+from scentree.policies.stepping import Stepper, Trajectory
+from scentree.policies.trained import model_on
+from scentree.solvers.solution import Settings
 from scentree_models.classics import reservoir
 from support.sddp_problems import independent
 
@@ -88,3 +95,47 @@ def test_in_a_drought_past_the_lattice_it_saves_what_it_can_and_then_says_why_it
     assert policy.cost_to_go([0, 4], {"level": 1})["value"] == math.inf
     with pytest.raises(st.InfeasibleError, match=r"constraint water .*\(period 1\)"):
         policy.decide([0, 6], past)
+
+
+def twin_plants(b, node, past):
+    b.level = pyo.Var(bounds=(0, 20))
+    b.hydro, b.gas = pyo.Var(bounds=(0, 8)), pyo.Var(range(2), bounds=(0, 7))
+    before = past[0].level if past else 10
+    b.water = pyo.Constraint(expr=b.level + b.hydro <= before + node["value"])
+    b.demand = pyo.Constraint(expr=b.hydro + b.gas[0] + b.gas[1] == 10)
+    return (2 + node.period % 3) * (b.gas[0] + b.gas[1])
+
+
+def test_a_backtest_decides_as_single_calls_do_whatever_was_followed_before():
+    problem = st.Problem(twin_plants)
+    policy = st.train(problem, independent([3], *[[0, 4, 9]] * 5), iterations=12)
+    paths = np.c_[np.full(4, 3), np.random.default_rng(0).uniform(0, 9, (4, 5))]
+    result = st.backtest(problem, policy, st.Fan(paths))
+    backwards = st.backtest(problem, policy, st.Fan(paths[::-1]))
+    assert result.objectives.tolist() == backwards.objectives.tolist()[::-1]
+    last = result.decisions.loc[result.paths.index[-1]]
+    for t in range(1, 6):
+        assert policy.decide(paths[-1, : t + 1], last.iloc[:t]).equals(last.loc[t])
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_backtests_steps_do_not_grow_with_the_path_and_share_a_thread(plain):
+    def rule(b, node, past):
+        if plain:
+            float(node["value"])
+        return twin_plants(b, node, past)
+
+    def work_of_a_step(periods):
+        """Count the calls of functions, which unlike a time is the same on any machine."""
+        lattice = independent([3], *[[0, 9]] * (periods - 1))
+        model = model_on(st.Problem(rule), lattice)
+        result = replace(TrainingResult.untrained(model), log=np.ones((1, 6)))
+        policy, path = st.TrainedPolicy(st.Problem(rule), model, result), np.full((periods, 1), 3.0)
+        stepper = Stepper(policy.problem, Settings())
+        before = policy.advance(stepper, path[:-2], Trajectory(), True)
+        threads, profile = set(threading.enumerate()), cProfile.Profile()
+        profile.runcall(policy.advance, stepper, path[:-1], before, True)
+        assert set(threading.enumerate()) <= threads
+        return sum(entry.callcount for entry in profile.getstats())
+
+    assert work_of_a_step(100) < 1.2 * work_of_a_step(10)

@@ -81,11 +81,14 @@ class Conditioning(NamedTuple):
     ) -> SolverSetup:
         """Return how to run HiGHS, with further `options` for the integer solves."""
         gaps = {"presolve": "on", "mip_rel_gap": integer_gap, "mip_abs_gap": 0.0}
+        # What is missed by the usual tolerance, times a penalty, could rival the real costs.
+        has_penalties = self.weight < _TYPICAL_COST
         return SolverSetup(
             stop=stop,
             weight=self.weight,
             integer_options=gaps | self.tolerances | (options or {}),
             far=self.far,
+            primal_tolerance=1e-9 if has_penalties else 1e-7,
         )
 
 

@@ -39,12 +39,14 @@ class SolverSetup:
         weight: what the objective is multiplied by, to suit HiGHS's tolerances.
         integer_options: HiGHS's, for the integer solves.
         far: the size from which a bound is not one that ties are broken towards.
+        primal_tolerance: by how much a live solver may miss a row.
     """
 
     stop: Event
     weight: float = 1.0
     integer_options: dict[str, Any] = field(default_factory=dict)
     far: float = INFINITE
+    primal_tolerance: float = 1e-7
 
     def solver(self, family: Family, options: dict[str, Any]) -> Any:
         """Return an empty solver that heeds `stop`."""
@@ -55,7 +57,7 @@ class SolverSetup:
 
     def live_solver(self, family: Family) -> Any:
         """Return an empty solver for many solves, each from the basis of the one before."""
-        return self.solver(family, _LIVE)
+        return self.solver(family, _LIVE | {"primal_feasibility_tolerance": self.primal_tolerance})
 
     def solve(self, highs: Any) -> Any:
         """Solve, and return the model's status."""

@@ -116,7 +116,7 @@ def floor_pass(graph: LiveGraph, report_bound: Callable[[float], None]) -> Itera
 
     The last layer must have a cut already: θ ≥ 0 if nothing follows it.
     """
-    route = graph.graph.route()
+    route = graph.policy_graph.route()
     for position in range(len(route) - 1, 0, -1):
         live, parents = graph.layers[route[position]], graph.layers[route[position - 1]]
         groups = live.layer.group_of.tolist()

@@ -112,7 +112,7 @@ def forward_pass(
         start: by default the root.
     """
     start = start or Start.root(1 if uniforms is None else len(uniforms))
-    route = graph.graph.route(start.layer, None if uniforms is None else uniforms.shape[1])
+    route = graph.policy_graph.route(start.layer, None if uniforms is None else uniforms.shape[1])
     nodes, states = start.nodes, start.states
     parents = np.arange(len(nodes))
     discount = 1.0

@@ -87,7 +87,7 @@ class LiveGraph:
         setup: SolverSetup,
         far: float = INFINITE,
     ) -> None:
-        self.graph = graph
+        self.policy_graph = graph
         self.has_risk = risk is not None
         self.layers = [
             LiveLayer(layer, own, risk, setup, far)

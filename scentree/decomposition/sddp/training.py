@@ -115,7 +115,7 @@ class Training:
         ]
         self._setup = model.conditioning.setup(self._pipeline.stop, min(options.gap / 10, 1e-4))
         self._graph = LiveGraph(model.graph(), self._cuts, risk, self._setup, self._setup.far)
-        self._path_length = len(self._graph.graph.route())
+        self._path_length = len(self._graph.policy_graph.route())
 
         self._has_integers = any(family.has_integers for family in model.families)
         solves = _SOLVES // 20 if self._has_integers else _SOLVES
@@ -168,7 +168,7 @@ class Training:
         except (FarLimitError, UnboundedError):
             if not any(live.lacks_limits for live in self._graph.layers):
                 raise
-        self._graph = LiveGraph(self._graph.graph, self._cuts, self._risk, self._setup)
+        self._graph = LiveGraph(self._graph.policy_graph, self._cuts, self._risk, self._setup)
         self._pipeline.run([floor_pass(self._graph, self._raise_bound)])
         return work()
 
@@ -249,7 +249,7 @@ class Training:
             )
             for (walk, path), own in zip(paths, uniforms, strict=True)
         ]
-        self._pipeline.run(passes, self._graph.graph.lap)
+        self._pipeline.run(passes, self._graph.policy_graph.lap)
 
     def _forward(self, parts: list[Floats], trial: bool = False) -> list[Walk]:
         """Return a walk for each array of random numbers. They follow each other on the threads."""
@@ -258,7 +258,7 @@ class Training:
             forward_pass(self._graph, walk, uniforms, trial=trial)
             for walk, uniforms in zip(walks, parts, strict=True)
         ]
-        self._pipeline.run(passes, self._graph.graph.lap)
+        self._pipeline.run(passes, self._graph.policy_graph.lap)
         return walks
 
     def _trial_uniforms(self, iterations: range) -> Floats:
