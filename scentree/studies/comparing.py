@@ -38,7 +38,7 @@ def risk_of(problem: Problem, totals: Floats, fan: Fan) -> float:
         sign = 1 if problem.sense == "min" else -1
         in_tail = sign * cvar(sign * totals, chances, mix.tail)
         return (1 - mix.weight) * mean + mix.weight * in_tail
-    # A user's measure is known only as a program, which is solved on a tree of one stage.
+    # A user's measure is known only as a program, which is solved on a tree that branches once.
     risk = copy.copy(problem.risk)
     if risk.periods is not None:
         object.__setattr__(risk, "periods", None)
