@@ -44,6 +44,7 @@ def test_decisions_and_blocks_go_by_the_users_labels(tree):
         assert model.block_of[label].level.value == level
 
 
+@pytest.mark.filterwarnings("ignore:no node has a cost")
 def test_a_rule_sees_its_node_and_its_ancestors(tree):
     seen = {}
 

@@ -22,6 +22,7 @@ from ..solvers.checking import violation_of
 from ..solvers.conflict import infeasible
 from ..solvers.repair import refuse_or_warn
 from ..solvers.solution import TOLERANCE, Settings, unbounded
+from .pyomo_steps import is_known
 from .stepping import Trajectory, held_value
 
 _ONLY = np.zeros(1, dtype=np.int64)
@@ -71,7 +72,7 @@ class TrainedSteps:
         programs = today.programs
         if self._settings.relax:
             programs.integer[:] = False
-        state = _state(today, before)
+        state = _state(today, before, self._compiler)
         family = self._model.family_of(programs.with_cost_unit(self._model.unit))
         scaled_state = state / family.units[: len(state)]
         solve = partial(self._solve, family, self._cuts_after(history), scaled_state)
@@ -141,9 +142,12 @@ class TrainedSteps:
         return infeasible(held, self._settings.diagnose)
 
 
-def _state(today: Today, before: Trajectory) -> Floats:
+def _state(today: Today, before: Trajectory, compiler: Compiler) -> Floats:
     """Return the earlier decisions that today's program takes, checked against their bounds."""
-    programs, taken = today.programs, list(before.taken)
+    programs = today.programs
+    taken = before.taken
+    if not all(is_known(taken[place.node or 0], place.name) for place in programs.incoming):
+        taken = tuple(compiler.completed(today.program, today.path, taken))
     values = []
     for column, place in enumerate(programs.incoming):
         bounds = programs.lower[0, column], programs.upper[0, column]

@@ -59,11 +59,11 @@ def choose(gram: Gram, keep: int, start: Iterable[int] = (), pinned: Iterable[in
     returned. The two together may hold at most `keep` scenarios. A weight may be 0: that of a
     pinned scenario, or where fewer scenarios do as well. The lowest index wins a tie.
 
-    >>> features = np.array([-3.0, -1.0, 1.0, 3.0])
+    >>> features = np.array([-1.0, 1.0, 2.0, 3.0])
     >>> gram = Gram(diagonal=features**2, column=lambda j: features * features[j])
     >>> choice = choose(gram, keep=2, pinned=[3])
     >>> choice.kept.tolist(), choice.weights.round(6).tolist()
-    ([1, 3], [0.75, 0.25])
+    ([0, 3], [0.75, 0.25])
     """
     fit = _Fit(gram, keep, set(map(int, pinned)))
     first = fit.pinned | set(map(int, start))

@@ -44,6 +44,7 @@ def test_the_portfolio_gives_its_optimum_columns_and_size():
     assert list(solution.prices) == ["energy", "reserve"]
 
 
+@pytest.mark.filterwarnings("ignore:no node has a cost")
 def test_a_rule_is_called_once_for_each_node_with_plain_numbers():
     seen = []
     st.Problem(lambda b, node, past: seen.append((node.label, node["value"]))).solve(
