@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..core.arrays import Ints
 from ..core.errors import InputError
-from ..paths.histories.calendars import _PART_NAMES, YEAR_NAMES, is_period, named_column
+from ..paths.histories.calendars import PART_NAMES, YEAR_NAMES, is_period, named_column
 from ..paths.histories.time_columns import counted_column
 from ..scenarios.calendar import MONTHS, SEASONS
 from ..scenarios.dates import step_of
@@ -26,7 +26,7 @@ from ..tables.times import is_stamp, month_number
 from ..tables.words import is_summary, is_unit
 from .fans.outline import is_remark
 
-_TIMES = "|".join([YEAR_NAMES, *_PART_NAMES.values(), "date|datum|day|time|timestamp"])
+_TIMES = "|".join([YEAR_NAMES, *PART_NAMES.values(), "date|datum|day|time|timestamp"])
 _YEAR_AND_PART = re.compile(r".*\d{4}.*")
 
 
@@ -120,7 +120,7 @@ def _season_column(table: Table, unit: str) -> int | None:
     """Return the column of months or weeks. Under another header, months must be spelled out."""
     column = named_column(table.header, "kw|wk") if unit == "week" else None
     if column is None:
-        column = _named(table, _PART_NAMES[unit])
+        column = _named(table, PART_NAMES[unit])
     if column is not None:
         return column if not _YEAR_AND_PART.fullmatch(table.columns[column][0]) else None
     spelled = [k for k, cells in enumerate(table.columns) if all(map(month_number, cells))]

@@ -94,7 +94,7 @@ class Grid:
         return self.row(line), 1
 
     def last_alike(self, line: int, column: int, pattern: str) -> int:
-        """Return the last line of those from `line` on whose cell in `column` starts so.
+        """Return the last row from `line` on up to which all cells in `column` start so.
 
         Many lines are searched as one string, which is far quicker than splitting each.
         """
@@ -107,6 +107,8 @@ class Grid:
                 break
             line = min(line + count, len(self.lines))
             count = min(2 * count, _MOST_LINES_AT_ONCE)
+        while not self.lines[line - 1]:
+            line -= 1
         return line
 
     def end_of_row(self, line: int) -> int:
@@ -135,7 +137,7 @@ class Grid:
 def _unlike(separator: str, column: int, pattern: str) -> re.Pattern[str]:
     between = re.escape(separator)
     cell = rf' *+(?:"[^"\n]*+"|[^{between}\n]*+){between}'
-    return re.compile(rf'\n(?!{cell * column}[ "]*+{pattern})')
+    return re.compile(rf'\n(?!\n|\Z|{cell * column}[ "]*+{pattern})')
 
 
 def _split(line: str, separator: str, strict: bool = False) -> Row:

@@ -283,6 +283,13 @@ def test_a_table_goes_on_where_its_times_do(saved, interruption):
         np.testing.assert_array_equal(read(path)["flow"], values(DAYS))
 
 
+@pytest.mark.parametrize(("count", "interruption"), [(1, "Gauge moved"), (3, "new,gauge")])
+def test_first_rows_that_words_set_apart_are_not_lost_in_silence(saved, count, interruption):
+    lines = rows(DAYS, "{t:%F},{x}").splitlines()
+    with pytest.warns(ScentreeWarning, match="several tables .* and not lines? 2.*lines="):
+        read(saved("\n".join(["date,flow", *lines[:count], interruption, *lines[count:]])))
+
+
 def test_a_cell_of_several_lines_interrupts_nothing(saved):
     text = rows(DAYS, "{t:%F},{x},ok").replace("21.5,ok", '21.5,"a\nb\nc\nd\ne\nf"')
     np.testing.assert_array_equal(read(saved("date,flow,note\n" + text))["flow"], values(DAYS))

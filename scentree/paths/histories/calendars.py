@@ -17,7 +17,7 @@ from ...tables.words import words
 
 YEAR_NAMES = "years?|yr|yyyy|jahr|a[nñ]o|ann[ée]e|anno|jaar|år|aar|vuosi"
 MONTH_NAMES = "month|mon?|mm|monat|m[eê]se?|mois|maand|m[åa]ned|månad"
-_PART_NAMES = {
+PART_NAMES = {
     "month": MONTH_NAMES,
     "week": "week|wk|kw|(?:kalender)?woche|semaine|semana|uge|uke|vecka|viikko",
     "quarter": "quarter|qtr|quartal",
@@ -25,7 +25,7 @@ _PART_NAMES = {
 }
 _Y = r"(?P<year>1[6-9]\d\d|2[0-2]\d\d)"
 _YEAR = re.compile(rf"{_Y}(?:\.0)?|(?P<first>\d{{4}}) ?[/–-] ?(?:\d\d)?(?P<last>\d\d)")
-_WEEK = rf"(?:{_PART_NAMES['week']}|w)\.? ?(?P<week>\d\d?)"
+_WEEK = rf"(?:{PART_NAMES['week']}|w)\.? ?(?P<week>\d\d?)"
 _MARKED = rf"(?:{_WEEK}|q(?P<quarter>[1-4])|(?P<month>[^\W\d_]{{3,10}})\.?)"
 _SPELLED = [
     re.compile(form, re.IGNORECASE)
@@ -119,7 +119,7 @@ def heads_calendar(header: Row, below: Row) -> bool:
 
 def _steps_down(name: str, cells: list[str]) -> bool:
     """Return whether a column holds the names of months, or numbers that it calls such steps."""
-    called = named_column([name], f"{MONTH_NAMES}|{_PART_NAMES['week']}") is not None
+    called = named_column([name], f"{MONTH_NAMES}|{PART_NAMES['week']}") is not None
     return all(_month(cell) or (called and _number(cell)) for cell in cells)
 
 
@@ -210,14 +210,14 @@ def numbered_steps(table: Table, label: str | None) -> NumberedSteps | None:
         column = _year_column(table.header, table.row(0))
     if column is None:
         return None
-    if any(named_column(table.header, names) is not None for names in _PART_NAMES.values()):
+    if any(named_column(table.header, names) is not None for names in PART_NAMES.values()):
         # A year may stand only beside its first step.
         table = table.with_column(column, carried_on(table.columns[column]))
     table = _without_last_rows(table, column, _year)
     years = list(map(_year, table.columns[column]))
     if 0 in years:
         raise MisfitError(f"{table.cite(years.index(0), column)} is no year; correct the row")
-    for unit, names in _PART_NAMES.items():
+    for unit, names in PART_NAMES.items():
         if (part := named_column(table.header, names)) is not None:
             read = _month if unit == "month" else _number
             numbers = [read(cell) or _number(cell) for cell in table.columns[part]]
@@ -330,7 +330,7 @@ def _period_column(header: Row, first: Row) -> int | None:
 
 
 def _by_name(header: Row) -> int | None:
-    parts = "|".join(_PART_NAMES[unit] for unit in ("month", "week"))
+    parts = "|".join(PART_NAMES[unit] for unit in ("month", "week"))
     return named_column(header, f"(?:year ?)?(?:{parts})|yyyymm|date|datum|time|period")
 
 
@@ -370,7 +370,7 @@ def _of_periods(table: Table, column: int) -> NumberedSteps:
     )
     years, unit, numbers = _periods(table.columns[column])
     name = [table.header[column]]
-    if named_column(name, f"(?:year ?)?(?:{_PART_NAMES['week']})(?: year)?") is not None:
+    if named_column(name, f"(?:year ?)?(?:{PART_NAMES['week']})(?: year)?") is not None:
         unit = "week"
     elif unit == "month" and named_column(name, MONTH_NAMES) is None:
         unit = "week" if _unit_of(numbers) == "week" else unit

@@ -127,34 +127,47 @@ def _goes_on(grid: Grid, runs: list[Run], table: Candidate, lower: int) -> bool:
     worded = [run.row for run in between if run.shape is None]
     if not worded:
         return True
-    above = [runs[k].row for k in heading_of(runs, table.start)]
-    if len(between) == 1 and worded[0] in above and len(worded[0]) > 1:
+    heading = [runs[k].row for k in heading_of(runs, table.start)]
+    new = [row for row in worded if row not in heading]
+    if len(between) == 1 and not new and len(worded[0]) > 1:
         return True  # The header comes again, where files were pasted together.
-    upper = runs[table.start]
-    width = min(len(upper.row), len(runs[lower].row))
-    new = [row for row in worded if row not in above]
-    if any(sum(map(bool, row)) >= max(width - 1, 2) or row[0].endswith(":") for row in new):
+    width = min(len(runs[table.start].row), len(runs[lower].row))
+    if any(_announces_a_table(row, width) for row in new):
         return False
-    if len(upper.rows) < 2 or not (upper.has_values and runs[lower].has_values):
+    if not _times_go_on(grid, runs, table, runs[lower]):
         return False
-    column = table.shape.column
-    ends = (runs[table.stop - 1].rows[-1], runs[lower].row)
-    years = [_YEAR.search("".join(row[column : column + 1])) for row in ends]
-    if years[0] and years[1] and abs(int(years[0][0]) - int(years[1][0])) > 1:
-        return False
-    # A time may take several cells, as far as the first that tells two rows apart.
-    pairs = enumerate(zip(*upper.rows[:2], strict=False))
-    time = slice(column, next((k for k, (a, b) in pairs if k >= column and a != b), column) + 1)
-    last = runs[table.stop - 1].last
-    table.times.update(tuple(row[time]) for _, row in grid.rows(table.seen or upper.first, last))
-    table.seen = last
-    if tuple(runs[lower].row[time]) in table.times:
-        return False
-    if len(new) < len(worded):
+    if len(new) < len(worded):  # The titles come again, and may have numbers.
         table.left_out.append(range(between[0].first, between[-1].last + 1))
     else:
         table.left_out += [range(x.first, x.last + 1) for x in between if x.shape is None]
     return True
+
+
+def _announces_a_table(row: Row, width: int) -> bool:
+    return sum(map(bool, row)) >= max(width - 1, 2) or row[0].endswith(":")
+
+
+def _times_go_on(grid: Grid, runs: list[Run], table: Candidate, lower: Run) -> bool:
+    """Return whether the `lower` run starts at a new time, near the table's last."""
+    upper = runs[table.start]
+    last = runs[table.stop - 1]
+    column = table.shape.column
+    if len(upper.rows) < 2 or not (upper.has_values and lower.has_values):
+        return False
+    if _are_years_apart(last.rows[-1], lower.row, column):
+        return False
+    # A time may take several cells, as far as the first that tells two rows apart.
+    pairs = enumerate(zip(*upper.rows[:2], strict=False))
+    time = slice(column, next((k for k, (a, b) in pairs if k >= column and a != b), column) + 1)
+    unseen = grid.rows(table.seen or upper.first, last.last)
+    table.times.update(tuple(row[time]) for _, row in unseen)
+    table.seen = last.last
+    return tuple(lower.row[time]) not in table.times
+
+
+def _are_years_apart(upper: Row, lower: Row, column: int) -> bool:
+    one, other = (_YEAR.search("".join(row[column : column + 1])) for row in (upper, lower))
+    return one is not None and other is not None and abs(int(one[0]) - int(other[0])) > 1
 
 
 def _longest_table(grid: Grid) -> Extent | None:
@@ -169,26 +182,37 @@ def _longest_table(grid: Grid) -> Extent | None:
         found = [(table, extent) for table, extent in extents if extent]
         if found:
             table, extent = max(found, key=lambda pair: pair[1].sure)
-            return _with_others(extent, table.shape, tables, runs)
+            return _with_others(extent, table, tables, runs)
     return None
 
 
-def _with_others(extent: Extent, shape: Shape, tables: list[Candidate], runs: list[Run]) -> Extent:
+def _with_others(
+    extent: Extent, chosen: Candidate, tables: list[Candidate], runs: list[Run]
+) -> Extent:
     """Return the extent with the file's other tables, and the first that may be meant instead."""
     top = extent.header or extent.body.start
-    others, rivals = [], []
+    others = []
+    rivals = []
     for table in tables:
         lines = range(runs[table.start].first, runs[table.stop - 1].last + 1)
         is_below = lines[0] > extent.body[-1]
         is_apart = is_below or lines[-1] < top
         if not (is_apart and table.size.has_values) or table.shape.kind in ("number", "month"):
             continue
-        # Small tables among the titles tell of the station, and are no rivals.
-        if table.shape == shape and (is_below or 2 * table.size.rows > len(extent.body)):
+        if table.shape == chosen.shape and (is_below or _is_no_title(table, chosen, runs)):
             rivals.append(lines)
         if table.size.rows > 1:
             others.append(lines)
     return replace(extent, others=others, rival=next(iter(rivals), None))
+
+
+def _is_no_title(upper: Candidate, chosen: Candidate, runs: list[Run]) -> bool:
+    """Small tables among the titles tell of the station, unless they may be the first rows."""
+    column = chosen.shape.column
+    own, other = runs[upper.start].row, runs[chosen.start].row
+    alike = len(own) == len(other) and len(own[column]) == len(other[column])
+    leads_up = alike and not _are_years_apart(own, other, column)
+    return leads_up or 2 * upper.size.rows > chosen.size.rows
 
 
 def _extent(grid: Grid, runs: list[Run], table: Candidate) -> Extent | None:
@@ -215,6 +239,7 @@ def _extent(grid: Grid, runs: list[Run], table: Candidate) -> Extent | None:
         names=names,
         header=None if header is None else runs[header].first,
         body=body,
+        # A reading with such leftovers wins only if it has twice the rows.
         rank=(weight if badly_split else 2 * weight, header is not None),
         sure=sure,
         left_out=table.left_out,

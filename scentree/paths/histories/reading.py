@@ -210,7 +210,8 @@ def with_times(
 
     spelled_out = [_with_dates_as_text(table, asked(table)) for table in tables]
     steps = [None if _has_dates(x) else numbered_steps(x, label) for x in spelled_out]
-    timed, times = [], []
+    timed = []
+    times = []
     for given, table, own in zip(tables, spelled_out, steps, strict=True):
         if own:
             table = with_first_days(own, [other for other in steps if other])

@@ -124,8 +124,17 @@ def _spelling(time: str) -> str:
     """
     if time.isdigit():
         return rf"\d{{{len(time)}}}(?![-/\d])"
-    date = re.findall(r"\d+|\D+", time)[:5]
-    return "".join(r"\d++" if part.isdigit() else re.escape(part) for part in date)
+    parts = re.findall(r"\d+|[^\W\d]+|\W+", time)
+    numbers = [k for k, part in enumerate(parts) if part.isdigit()]
+    # With any word for its month, "May 2024" would be like "Copyright 2024".
+    any_word = len(numbers) > 1
+    pattern = ""
+    for part in parts[: max(numbers[:3], default=len(parts)) + 1]:
+        if part.isdigit():
+            pattern += r"\d++"
+        else:
+            pattern += r"[^\W\d]++" if any_word and part.isalpha() else re.escape(part)
+    return pattern
 
 
 def runs_of(grid: Grid) -> list[Run]:
