@@ -44,6 +44,8 @@ nav:
       - reduction.md
       - trees.md
   - Solve:
+      - your_model.md
+      - recipes.md
       - modelling.md
       - solvers.md
       - risk.md

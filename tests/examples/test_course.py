@@ -86,7 +86,7 @@ def test_a_lesson_is_listed_and_uses_the_public_api_alone(lesson):
 
 def test_the_students_edition_has_the_exercises_and_no_solutions(tmp_path):
     assert make_notebooks(tmp_path, "--no-solutions").returncode == 0
-    assert len(list(tmp_path.iterdir())) == len(LESSONS) == 7
+    assert len(list(tmp_path.iterdir())) == len(LESSONS) >= 8
     for lesson in LESSONS:
         notebook = nbformat.read(tmp_path / f"{lesson.stem}.ipynb", as_version=4)
         nbformat.validate(notebook)
