@@ -154,12 +154,9 @@ class Problem:
         ...     return m
         >>> data = pd.DataFrame({"demand": [15]}, index=["Monday"])
         >>> problem = Problem.from_model(shop, data, decide={"order": lambda t: t - 1})
-        >>> problem.solve(Fan([[10], [20]], components=["demand"]).with_root()).decisions
-              order[Monday]  sold
-        node...
-        0              20.0   NaN
-        1               NaN  10.0
-        2               NaN  20.0
+        >>> solution = problem.solve(Fan([[10], [20]], components=["demand"]).with_root())
+        >>> solution.objective, solution.decisions.loc[0, "order[Monday]"].item()
+        (25.0, 20.0)
         """
         model = DeterministicModel(build, data, decide, time)
         problem = cls.__new__(cls)  # A subclass's own constructor may take other arguments.

@@ -107,7 +107,7 @@ def _widen_state(programs: PeriodPrograms, before: PeriodPrograms) -> None:
     programs.integer[:, state] = before.integer[:, before.outgoing].all(axis=0)
 
 
-class _Terms(NamedTuple):
+class _TermsByNode(NamedTuple):
     """Terms that are not 0 at every node: the variable and the row of each, and values by node."""
 
     places: list[Place]
@@ -139,7 +139,7 @@ class _Group:
         no_rows = np.zeros(len(self.template.costs), dtype=np.int64)
         self.costs = self._terms(by_node(tables.costs), no_rows)
 
-    def _terms(self, fields: dict[str, Any], rows: Ints) -> _Terms:
+    def _terms(self, fields: dict[str, Any], rows: Ints) -> _TermsByNode:
         """Add up the terms that a row has of one variable, and drop those that cancel."""
         keys = np.column_stack([rows, fields["lag"][0], fields["column"][0]])
         keys, key_of = np.unique(keys, axis=0, return_inverse=True)
@@ -150,7 +150,7 @@ class _Group:
         for _, lag, column in keys[used].tolist():
             owner = self._owners[lag]
             places.append(Place(owner.period, owner.column_names[column]))
-        return _Terms(places, keys[used, 0], values[:, used])
+        return _TermsByNode(places, keys[used, 0], values[:, used])
 
 
 class PeriodNodes:

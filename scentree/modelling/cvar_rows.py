@@ -44,7 +44,7 @@ class _Stretches(NamedTuple):
     last: Ints
 
 
-class _Outcomes(NamedTuple):
+class _Measured(NamedTuple):
     """The stretches that the measure is applied to.
 
     Attributes:
@@ -153,7 +153,7 @@ def _stretches_of(tree: IndexedTree) -> _Stretches:
     )
 
 
-def _outcomes_of(tree: IndexedTree, stretches: _Stretches, risk: MeanAndTail) -> _Outcomes:
+def _outcomes_of(tree: IndexedTree, stretches: _Stretches, risk: MeanAndTail) -> _Measured:
     if risk.nested:
         outcomes = np.arange(1, len(stretches.heads))
         owners = stretches.of_node[stretches.forks]
@@ -164,7 +164,7 @@ def _outcomes_of(tree: IndexedTree, stretches: _Stretches, risk: MeanAndTail) ->
     if risk.nested and risk.periods is not None:
         has_tail &= np.isin(tree.periods[stretches.forks], list(risk.periods))
     chances = tree.probabilities[stretches.heads[outcomes]]
-    return _Outcomes(
+    return _Measured(
         stretches=outcomes,
         owners=owners,
         chances=chances / np.bincount(owners, chances)[owners],

@@ -93,7 +93,7 @@ class Template:
         )
 
     @cached_property
-    def tables(self) -> "Tables":
+    def tables(self) -> "TemplateTables":
         """Its numbers as arrays, for nodes that all have this template."""
         return tables_of([self])
 
@@ -118,7 +118,7 @@ def _later_terms(terms: tuple[Term, ...]) -> tuple[Term, ...]:
     return tuple([_later(term) if type(term.coefficient) is Formula else term for term in terms])
 
 
-class Tables(NamedTuple):
+class TemplateTables(NamedTuple):
     """Some templates as arrays.
 
     Attributes:
@@ -140,7 +140,7 @@ _ROW = {"lower": float, "upper": float, "length": np.int32, "sign": np.int8}
 _TERM = {"coefficient": float, "lag": np.int32, "column": np.int32}
 
 
-def tables_of(templates: Sequence[Template]) -> Tables:
+def tables_of(templates: Sequence[Template]) -> TemplateTables:
     """Return these templates as arrays."""
     rows = []
     entries = []
@@ -153,7 +153,7 @@ def tables_of(templates: Sequence[Template]) -> Tables:
         entries.append(_with_places_for_lags(terms, places))
         costs.append(_with_places_for_lags(template.costs, places))
         lags.append([(lag,) for lag in places])
-    return Tables(
+    return TemplateTables(
         columns=FormulaTable(_COLUMN, [template.columns for template in templates]),
         rows=FormulaTable(_ROW, rows),
         entries=FormulaTable(_TERM, entries),
@@ -171,7 +171,7 @@ class Templates(tuple[Template, ...]):
     """The templates of a program. The programs of several trees share them, and their arrays."""
 
     @cached_property
-    def tables(self) -> Tables:
+    def tables(self) -> TemplateTables:
         """All of them as arrays."""
         return tables_of(self)
 

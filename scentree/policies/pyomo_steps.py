@@ -49,7 +49,7 @@ class Held(NamedTuple):
         return period < len(self.earned) and math.isnan(self.earned[period])
 
 
-class Step(NamedTuple):
+class SolvedStep(NamedTuple):
     """A solve, with the decisions and the own objective of each period that it settles."""
 
     answer: Answer
@@ -76,13 +76,13 @@ class PyomoSteps:
         self._settings = settings
         self._kept: Any = None
 
-    def step(self, tree: IndexedTree, held: Held, end: int) -> Step:
+    def step(self, tree: IndexedTree, held: Held, end: int) -> SolvedStep:
         """Solve `tree`, whose first `end` nodes are a chain, and settle those that are open."""
         done = len(held.earned)
         model, can_be_kept = self._grown(tree, held, end)
         variables = (x for node in range(end) for _, x in members(model.node[node], pyo.Var))
         initial = [(variable, variable.value) for variable in variables]
-        step = Step(
+        step = SolvedStep(
             answer=self._solve(model, held),
             taken=[_values(model.node[node]) for node in range(done, end)],
             earned=[float(pyo.value(model.node_objective[node])) for node in range(done, end)],

@@ -23,7 +23,7 @@ from ..scenarios.tree import IndexedTree
 from ..solvers.highs_solver import solve_with_highs
 from ..solvers.layout import Place, described
 from ..solvers.solution import Answer, Settings, checked_settings, relative_gap, status_for
-from .pyomo_steps import Decisions, Held, PyomoSteps, Step, is_known, room
+from .pyomo_steps import Decisions, Held, PyomoSteps, SolvedStep, is_known, room
 
 _BROKEN = 1e-4
 """A relative violation that the room given to each step's decisions cannot add up to."""
@@ -122,7 +122,7 @@ class Stepper:
             raise InfeasibleError(f"the model is infeasible on this path: {violation.fault}")
         return replace(whole, earned=tuple(earned.tolist()))
 
-    def _on_arrays(self, form: TreeForm, held: Held, end: int) -> Step:
+    def _on_arrays(self, form: TreeForm, held: Held, end: int) -> SolvedStep:
         answer = self._solve(form, held)
         taken = []
         for node in range(form.decided, end):
@@ -130,7 +130,7 @@ class Stepper:
             values = answer.values[list(columns.values())].tolist()
             taken.append(dict(zip(columns, values, strict=True)))
         earned = form.node_objectives(answer.values)[: end - form.decided]
-        return Step(answer, taken, earned.tolist())
+        return SolvedStep(answer, taken, earned.tolist())
 
     def _solve(self, free: TreeForm, held: Held) -> Answer:
         """Earlier decisions hold only to a solver's tolerance, so a second try gives them room."""

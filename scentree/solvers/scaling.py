@@ -44,7 +44,7 @@ def is_well_scaled(form: MatrixForm) -> bool:
     largest = costs.max(initial=0)
     return (
         _within(np.abs(form.matrix.data), 1e-3, 1e5)
-        and _within(limits[(limits > 0) & (limits < INFINITE)], 1e-4, 1e7)
+        and _within(limits[(limits > 0) & (limits < np.inf)], 1e-4, 1e7)
         and _within(costs, max(1e-7 * largest, 1e-5 * min(largest, 1)) * chances.min(), 1e8)
     )
 
@@ -141,7 +141,7 @@ def column_sizes(form: MatrixForm, ceilings: bool = False) -> Floats:
     def vote(first: Any, second: Any, ratio: Any, weight: Any) -> None:
         """The unit `first` should be `ratio` times the unit `second`."""
         table = np.array(np.broadcast_arrays(first, second, np.abs(ratio), weight))
-        votes.append(table[:, (table[2] > 0) & (table[2] < INFINITE)])
+        votes.append(table[:, (table[2] > 0) & (table[2] < np.inf)])
 
     entries = form.matrix.indices
     weights = np.where(form.integer[entries], _CEILING, 1.0)

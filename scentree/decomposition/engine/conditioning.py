@@ -94,7 +94,14 @@ class Conditioning(NamedTuple):
 
 def conditioning_of(form: TreeForm) -> Conditioning:
     """Return it for a model, given a tree with all its kinds of node, or with a fair sample."""
-    form = replace(form, fixed=form.lower == form.upper)
+    form = replace(
+        form,
+        lower=_as_highs_reads(form.lower),
+        upper=_as_highs_reads(form.upper),
+        row_lower=_as_highs_reads(form.row_lower),
+        row_upper=_as_highs_reads(form.row_upper),
+        fixed=form.lower == form.upper,
+    )
     sizes: dict[Place, float] = {}
     units = np.ones(len(form.cost))
     doubt = ""
@@ -123,6 +130,10 @@ def conditioning_of(form: TreeForm) -> Conditioning:
         tolerances=TIGHT_HIGHS if big_m > _TIGHT_FROM else {},
         doubt=doubt,
     )
+
+
+def _as_highs_reads(limits: Floats) -> Floats:
+    return np.where(np.abs(limits) < INFINITE, limits, np.copysign(np.inf, limits))
 
 
 def _suits_as_written(form: TreeForm) -> bool:

@@ -45,7 +45,7 @@ class RandomCore:
         return [(entry, values.get(node, 0.0)) for entry, values in entries.items()]
 
 
-class _Case(NamedTuple):
+class _RowAtNode(NamedTuple):
     """What a row says at one node."""
 
     node: int
@@ -102,7 +102,7 @@ class _Builder:
         self._node_of = [max(place.node, 0) for place in named.columns]
         self._name_of = [""] * len(named.columns)
         self._columns: list[dict[str, Column]] = [{} for _ in self._widths]
-        self._cases: list[dict[str, list[_Case]]] = [defaultdict(list) for _ in self._widths]
+        self._cases: list[dict[str, list[_RowAtNode]]] = [defaultdict(list) for _ in self._widths]
         self._values: list[dict[Entry, dict[int, float]]] = [
             defaultdict(dict) for _ in self._widths
         ]
@@ -172,7 +172,9 @@ class _Builder:
                 upper = column.upper if high_differs else math.inf
                 self._add_case(
                     word + "~bound",
-                    _Case(node=self._node_of[index], terms={word: 1}, lower=lower, upper=upper),
+                    _RowAtNode(
+                        node=self._node_of[index], terms={word: 1}, lower=lower, upper=upper
+                    ),
                 )
 
     def _add_constraints(self) -> None:
@@ -185,9 +187,9 @@ class _Builder:
                 raise self._off_the_path(named.form.row(row))
             by_name = {self._name_of[index]: value for index, value in terms.items()}
             word = spelt(f"t{self._period_of[node]}", name)
-            self._add_case(word, _Case(node=node, terms=by_name, lower=lower, upper=upper))
+            self._add_case(word, _RowAtNode(node=node, terms=by_name, lower=lower, upper=upper))
 
-    def _add_case(self, word: str, case: _Case) -> None:
+    def _add_case(self, word: str, case: _RowAtNode) -> None:
         self._cases[self._period_of[case.node]][word].append(case)
 
     def _lie_above(self, used: set[int], node: int) -> bool:
@@ -201,9 +203,9 @@ class _Builder:
             f"{self._kind} cannot state; use write_extensive_form (an .mps or .lp file)"
         )
 
-    def _add_costs(self) -> list[list[_Case]]:
+    def _add_costs(self) -> list[list[_RowAtNode]]:
         """Return by period what is no cost of a node's own column: constants, and earlier ones'."""
-        rests: list[list[_Case]] = [[] for _ in self._widths]
+        rests: list[list[_RowAtNode]] = [[] for _ in self._widths]
         for node, (costs, constant) in enumerate(self._named.each_objective()):
             period = self._period_of[node]
             if not self._lie_above({self._node_of[index] for index in costs}, node):
@@ -216,11 +218,11 @@ class _Builder:
                     earlier[self._name_of[index]] = -cost
             if earlier or constant:
                 rests[period].append(
-                    _Case(node=node, terms=earlier, lower=constant, upper=constant)
+                    _RowAtNode(node=node, terms=earlier, lower=constant, upper=constant)
                 )
         return rests
 
-    def _add_rest(self, period: int, cases: list[_Case], rows: dict[str, Row]) -> None:
+    def _add_rest(self, period: int, cases: list[_RowAtNode], rows: dict[str, Row]) -> None:
         """A free column of cost 1, which a row ties to the rest."""
         word = unused(spelt(f"t{period}", _REST), {*self._columns[period], *rows})
         self._columns[period][word] = Column(1.0, -math.inf)
@@ -244,7 +246,7 @@ class _Builder:
                             self._set_row(name, case, limit)
         return rows
 
-    def _set_row(self, name: str, case: _Case, rhs: float) -> None:
+    def _set_row(self, name: str, case: _RowAtNode, rhs: float) -> None:
         self._set(Entry("rhs", name), case.node, rhs)
         for column, value in case.terms.items():
             self._set(Entry("coefficient", name, column), case.node, value)
@@ -258,9 +260,9 @@ def _is_whole(column: Column) -> bool:
     return column.lower == column.upper and column.lower.is_integer()
 
 
-def _one_per_node(cases: list[_Case]) -> list[list[_Case]]:
+def _one_per_node(cases: list[_RowAtNode]) -> list[list[_RowAtNode]]:
     """Split the cases of one name, should a rule have put one on another node's block."""
-    layers: list[dict[int, _Case]] = []
+    layers: list[dict[int, _RowAtNode]] = []
     for case in cases:
         if all(case.node in layer for layer in layers):
             layers.append({})

@@ -23,7 +23,7 @@ class Member(NamedTuple):
     pyomo: Any
 
     @property
-    def family(self) -> str:
+    def var_name(self) -> str:
         """Its name without indices, such as ``plant.on``."""
         return ".".join(name for name, _ in self.path)
 

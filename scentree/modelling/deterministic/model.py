@@ -18,7 +18,7 @@ from .compiler import ModelCompiler, path_through
 from .members import members_of
 from .statement import Key
 from .time_axis import TimeAxis
-from .timing import Family, Timing, checked_decide, checked_time
+from .timing import DecisionTimes, VarGroup, checked_decide, checked_time
 from .trials import changes_by_component
 
 _MOST_DESCRIBED = 30
@@ -105,7 +105,7 @@ class DeterministicModel(CompilingRule):
         timing, _ = self._understood()
         labels = timing.axis.labels
         span = f"{labels[0]} to {labels[-1]}" if len(labels) > 1 else f"{labels[0]}"
-        decided = {family.name: _when(family, timing) for family in timing.families}
+        decided = {group.name: _when(group, timing) for group in timing.groups}
         lines = [
             f"periods: {len(labels)}, labelled {span}; a tree may have a root in front of them",
             "decided:",
@@ -122,10 +122,10 @@ class DeterministicModel(CompilingRule):
         changes = changes_by_component(builds, own) if own else {}
         return {name: _places(changes.get(name)) for name in numeric}
 
-    def _understood(self) -> tuple[Timing, str]:
+    def _understood(self) -> tuple[DecisionTimes, str]:
         members = members_of(built(self._build, self._data.copy(), "data"))
         axis = TimeAxis(self._data.index)
-        return Timing(
+        return DecisionTimes(
             variables=members.variables, axis=axis, decide=self._decide, time=self._time
         ), members.sense
 
@@ -171,14 +171,14 @@ def _checked_data(data: object) -> pd.DataFrame:
     return data
 
 
-def _when(family: Family, timing: Timing) -> str:
+def _when(group: VarGroup, timing: DecisionTimes) -> str:
     """Say in words when a variable is decided."""
-    if family.rule is None:
+    if group.rule is None:
         return "in its own period"
-    if not callable(family.rule):
+    if not callable(group.rule):
         words = {"first": "first, at the root", "last": "last, when all is known"}
-        return words.get(family.rule, f"in period {family.rule}")
-    pairs = dict(timing.own_and_decided(family, member) for member in family.members)
+        return words.get(group.rule, f"in period {group.rule}")
+    pairs = dict(timing.own_and_decided(group, member) for member in group.members)
     last = len(timing.axis) - 1
     leads = {
         own - decided for own, decided in pairs.items() if own is not None and -1 < decided < last
@@ -216,8 +216,8 @@ def _places(keys: Iterable[Key] | None) -> str:
         if kind == "cost":
             places.add("the objective")
         else:
-            family = ".".join(part.partition("[")[0] for part in name.split("]."))
-            places.add(family if kind == "constraint" else f"the bounds of {family}")
+            group = ".".join(part.partition("[")[0] for part in name.split("]."))
+            places.add(group if kind == "constraint" else f"the bounds of {group}")
     return ", ".join(sorted(places)) or "nowhere"
 
 

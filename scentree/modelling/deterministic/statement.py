@@ -125,7 +125,7 @@ def statement_of(members: Members, decisions: Sequence[Decision]) -> Statement:
     variables = {member.name: member.pyomo for member in members.variables}
     _refuse_other_variables(variables, decisions)
     ordered = [variables[decision.name] for decision in decisions]
-    reader = _Reader(ordered, decisions)
+    reader = _SumReader(ordered, decisions)
     pieces: dict[Key, Piece] = {}
     for number, (variable, decision) in enumerate(zip(ordered, decisions, strict=True)):
         itself = (Summand(1.0, number, decision.period),)
@@ -222,7 +222,7 @@ def _is_data(expression: Any) -> bool:
     return type(expression) in native_numeric_types or not expression.is_potentially_variable()
 
 
-class _Reader:
+class _SumReader:
     """Multiplies out the sums of expressions, and leaves what is not linear as it is."""
 
     def __init__(self, variables: Sequence[Any], decisions: Sequence[Decision]) -> None:

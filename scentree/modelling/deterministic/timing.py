@@ -34,7 +34,7 @@ class Decision(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Family:
+class VarGroup:
     """The variables of one ``Var``, in all the blocks that have it.
 
     Attributes:
@@ -55,7 +55,7 @@ class Family:
         return self.members[0].path[-1][0]
 
 
-class Timing:
+class DecisionTimes:
     """The periods of a model's variables, or an `InputError` that shows the line to write."""
 
     def __init__(
@@ -69,45 +69,45 @@ class Timing:
         self._variables = variables
         members: dict[str, list[Member]] = defaultdict(list)
         for variable in variables:
-            members[variable.family].append(variable)
-        families = [Family(name, own) for name, own in members.items()]
-        rules = _matched("decide", decide, families)
-        positions = _matched("time", time, families)
-        families = [replace(family, rule=rules.get(family.name)) for family in families]
-        self.families = _with_times(families, axis, positions)
-        _refuse_shifted_times(self.families, axis)
-        _refuse_unplaced(self.families, axis, decide)
+            members[variable.var_name].append(variable)
+        groups = [VarGroup(name, own) for name, own in members.items()]
+        rules = _matched("decide", decide, groups)
+        positions = _matched("time", time, groups)
+        groups = [replace(group, rule=rules.get(group.name)) for group in groups]
+        self.groups = _with_times(groups, axis, positions)
+        _refuse_shifted_times(self.groups, axis)
+        _refuse_unplaced(self.groups, axis, decide)
 
     def decisions(self, has_root: bool) -> list[Decision]:
         """Return each variable's place on a tree with a root in front of the data, or without."""
         found = {}
-        for family in self.families:
-            for variable in family.members:
-                found[variable.name] = self._decision(family, variable, has_root)
+        for group in self.groups:
+            for variable in group.members:
+                found[variable.name] = self._decision(group, variable, has_root)
         return [found[variable.name] for variable in self._variables]
 
-    def own_and_decided(self, family: Family, variable: Member) -> tuple[int | None, int]:
+    def own_and_decided(self, group: VarGroup, variable: Member) -> tuple[int | None, int]:
         """Return a variable's own period, and that in which it is decided: -1 or later."""
         own = None
-        if family.position is not None and family.periods is not None:
-            own = family.periods[self.axis.label_in(variable.indices, family.position)]
+        if group.position is not None and group.periods is not None:
+            own = group.periods[self.axis.label_in(variable.indices, group.position)]
         last = len(self.axis) - 1
         decided: Any
-        if callable(family.rule):
-            decided = _called(family, own)
-        elif family.rule is None:
+        if callable(group.rule):
+            decided = _called(group, own)
+        elif group.rule is None:
             decided = own
         else:
-            decided = {"first": -1, "last": last}.get(family.rule, family.rule)
+            decided = {"first": -1, "last": last}.get(group.rule, group.rule)
         return own, min(max(decided, -1), last)
 
-    def _decision(self, family: Family, variable: Member, has_root: bool) -> Decision:
-        own, decided = self.own_and_decided(family, variable)
+    def _decision(self, group: VarGroup, variable: Member, has_root: bool) -> Decision:
+        own, decided = self.own_and_decided(group, variable)
         if not has_root:
             decided = max(decided, 0)
         path = variable.path
-        if decided == own and family.position is not None:
-            path = variable.path_without(range(family.position, family.position + self.axis.width))
+        if decided == own and group.position is not None:
+            path = variable.path_without(range(group.position, group.position + self.axis.width))
         *blocks, (local_name, index) = path
         return Decision(
             name=variable.name,
@@ -158,46 +158,46 @@ def _is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
-def _matched(keyword: str, entries: Mapping[str, Any], families: list[Family]) -> dict[str, Any]:
-    """Return each family's entry: by its name, or else by the longest pattern that fits."""
+def _matched(keyword: str, entries: Mapping[str, Any], groups: list[VarGroup]) -> dict[str, Any]:
+    """Return each group's entry: by its name, or else by the longest pattern that fits."""
     found: dict[str, Any] = {}
     for key in sorted(entries, key=lambda key: ("*" not in key, len(key.replace("*", "")))):
         pattern = re.compile(".*".join(map(re.escape, key.split("*"))))
-        matching = [x for x in families if any(map(pattern.fullmatch, (x.name, x.local_name)))]
+        matching = [x for x in groups if any(map(pattern.fullmatch, (x.name, x.local_name)))]
         if not matching:
-            known = list(dict.fromkeys(family.local_name for family in families))
+            known = list(dict.fromkeys(group.local_name for group in groups))
             raise InputError(
                 f"{keyword} names {key!r}, which matches no variable. The model has "
                 f"{listed(known, 30)}; write one of these without an index, as in "
                 f'{keyword}={{"{known[0] if known else "x"}": ...}}' + suggestion(key, known)
             )
-        found |= {family.name: entries[key] for family in matching}
+        found |= {group.name: entries[key] for group in matching}
     return found
 
 
-def _with_times(families: list[Family], axis: TimeAxis, given: Mapping[str, Any]) -> list[Family]:
-    """Return the families with the position of time, where they have one."""
-    found = {x.name: _at_position(x, axis, given[x.name]) for x in families if x.name in given}
+def _with_times(groups: list[VarGroup], axis: TimeAxis, given: Mapping[str, Any]) -> list[VarGroup]:
+    """Return the groups with the position of time, where they have one."""
+    found = {x.name: _at_position(x, axis, given[x.name]) for x in groups if x.name in given}
     # A set that the user has passed over in one variable is no time in the others.
     in_sets = [(x, _sets_by_position(x)) for x in found.values()]
     of_time = {id(sets[x.position]) for x, sets in in_sets if x.position in sets}
     others = {id(own) for _, sets in in_sets for own in sets.values()} - of_time
     ambiguous = {}
-    for family in families:
-        if family.name in found:
+    for group in groups:
+        if group.name in found:
             continue
-        sets = _sets_by_position(family)
+        sets = _sets_by_position(group)
         candidates = {
             position: periods
-            for position, periods in _timelike_positions(family, axis).items()
+            for position, periods in _timelike_positions(group, axis).items()
             if axis.is_covered_by(set(periods.values())) and id(sets.get(position)) not in others
         }
-        found[family.name] = family
+        found[group.name] = group
         if len(candidates) == 1:
             [(position, periods)] = candidates.items()
-            found[family.name] = replace(family, position=position, periods=periods)
+            found[group.name] = replace(group, position=position, periods=periods)
         elif candidates:
-            ambiguous[family.local_name] = list(candidates)
+            ambiguous[group.local_name] = list(candidates)
     if ambiguous:
         places = "; ".join(f"{name} at {listed(own)}" for name, own in ambiguous.items())
         line = ", ".join(f'"{name}": {own[-1]}' for name, own in ambiguous.items())
@@ -205,12 +205,12 @@ def _with_times(families: list[Family], axis: TimeAxis, given: Mapping[str, Any]
             f"several positions of an index, counted from 0, could be time: {places}. Say which "
             f"one is, as with time={{{line}}}"
         )
-    return [found[family.name] for family in families]
+    return [found[group.name] for group in groups]
 
 
-def _timelike_positions(family: Family, axis: TimeAxis) -> dict[int, dict[Hashable, int]]:
+def _timelike_positions(group: VarGroup, axis: TimeAxis) -> dict[int, dict[Hashable, int]]:
     """Return the positions whose values are all times, with the period of each value."""
-    indices = [member.indices for member in family.members]
+    indices = [member.indices for member in group.members]
     found = {}
     for position in range(min(map(len, indices)) - axis.width + 1):
         values = dict.fromkeys(axis.label_in(index, position) for index in indices)
@@ -219,25 +219,25 @@ def _timelike_positions(family: Family, axis: TimeAxis) -> dict[int, dict[Hashab
     return found
 
 
-def _at_position(family: Family, axis: TimeAxis, position: int | None) -> Family:
+def _at_position(group: VarGroup, axis: TimeAxis, position: int | None) -> VarGroup:
     if position is None:
-        return family
+        return group
     if position < 0:
-        position += len(family.members[0].indices)
-    candidates = _timelike_positions(family, axis)
+        position += len(group.members[0].indices)
+    candidates = _timelike_positions(group, axis)
     if position not in candidates:
-        mend = f'time={{"{family.local_name}": {next(iter(candidates), None)}}}'
+        mend = f'time={{"{group.local_name}": {next(iter(candidates), None)}}}'
         raise InputError(
-            f"time puts that of {family.local_name} at position {position}, but "
-            f"{family.members[0].name} and its like do not have the labels of data there, which "
+            f"time puts that of {group.local_name} at position {position}, but "
+            f"{group.members[0].name} and its like do not have the labels of data there, which "
             f"are {listed(axis.labels, 4)}; count from 0, a block's index first: {mend}"
         )
-    return replace(family, position=position, periods=candidates[position])
+    return replace(group, position=position, periods=candidates[position])
 
 
-def _sets_by_position(family: Family) -> dict[Any, Any]:
+def _sets_by_position(group: VarGroup) -> dict[Any, Any]:
     """Return the Pyomo set behind each position of the ``Var``'s own index, where it has one."""
-    first = family.members[0]
+    first = group.members[0]
     variable = first.pyomo.parent_component()
     if not variable.is_indexed():
         return {}
@@ -252,17 +252,17 @@ def _sets_by_position(family: Family) -> dict[Any, Any]:
     return sets
 
 
-def _refuse_shifted_times(families: list[Family], axis: TimeAxis) -> None:
+def _refuse_shifted_times(groups: list[VarGroup], axis: TimeAxis) -> None:
     """A model that counts from 1 on data that count from 0 would see one period ahead."""
-    spans = {x.local_name: set(x.periods.values()) for x in families if x.periods}
+    spans = {x.local_name: set(x.periods.values()) for x in groups if x.periods}
     exact = set(range(len(axis)))
     if exact in spans.values():
         return
     for shift in (1, -1):
         shifted = [name for name, span in spans.items() if span == {t + shift for t in exact}]
         if shifted:
-            family = next(x for x in families if x.local_name == shifted[0])
-            times = list(family.periods or ())
+            group = next(x for x in groups if x.local_name == shifted[0])
+            times = list(group.periods or ())
             raise InputError(
                 f"the times of {listed(shifted)} run from {shown(times[0])} to {shown(times[-1])}, "
                 f"but the labels of data from {shown(axis.labels[0])} to {shown(axis.labels[-1])}, "
@@ -277,12 +277,12 @@ def _labelling(times: list[Any]) -> str:
     return f"data.index = [{shown(times[0])}, ..., {shown(times[-1])}]"
 
 
-def _refuse_unplaced(families: list[Family], axis: TimeAxis, decide: Mapping[str, Any]) -> None:
-    timeless = [family for family in families if family.position is None]
-    unplaced = [family for family in timeless if family.rule is None or callable(family.rule)]
+def _refuse_unplaced(groups: list[VarGroup], axis: TimeAxis, decide: Mapping[str, Any]) -> None:
+    timeless = [group for group in groups if group.position is None]
+    unplaced = [group for group in timeless if group.rule is None or callable(group.rule)]
     if not unplaced:
         return
-    names = list(dict.fromkeys(family.local_name for family in unplaced))
+    names = list(dict.fromkeys(group.local_name for group in unplaced))
     line = ", ".join([*(f'"{name}": "first"' for name in names), *(["..."] if decide else [])])
     message = (
         f"{listed(names, 30)} {'has' if len(names) == 1 else 'have'} no time, so it is not known "
@@ -290,13 +290,13 @@ def _refuse_unplaced(families: list[Family], axis: TimeAxis, decide: Mapping[str
         'before anything is seen, such as a capacity, and "last" for what follows from the whole '
         "path, such as a peak or a total cost"
     )
-    for family in unplaced:
-        if positions := _timelike_positions(family, axis):
+    for group in unplaced:
+        if positions := _timelike_positions(group, axis):
             message += (
-                f". If {family.local_name} exists at some times only, write "
-                f'time={{"{family.local_name}": {next(iter(positions))}}}'
+                f". If {group.local_name} exists at some times only, write "
+                f'time={{"{group.local_name}": {next(iter(positions))}}}'
             )
-    if len(timeless) == len(families):
+    if len(timeless) == len(groups):
         message += (
             f". No variable at all is indexed by the labels of data, {listed(axis.labels, 4)}; if "
             "the model counts time in another way, give data those labels, as with "
@@ -305,17 +305,17 @@ def _refuse_unplaced(families: list[Family], axis: TimeAxis, decide: Mapping[str
     raise InputError(message)
 
 
-def _called(family: Family, own: int | None) -> int:
+def _called(group: VarGroup, own: int | None) -> int:
     try:
-        decided = family.rule(own)
+        decided = group.rule(own)
     except Exception as error:
         raise UserCodeError(
-            f"decide's function for {family.local_name} failed in period {own}: "
+            f"decide's function for {group.local_name} failed in period {own}: "
             f"{type(error).__name__}: {error}"
         ) from error
     if not _is_whole(decided):
         raise InputError(
-            f"decide's function for {family.local_name} returned {shown(decided)} in period {own}, "
+            f"decide's function for {group.local_name} returned {shown(decided)} in period {own}, "
             "but must return a period as a whole number, as `lambda t: t - 1` does"
         )
     return int(decided)
