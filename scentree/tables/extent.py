@@ -190,10 +190,9 @@ def cut_out(grid: Grid, within: Grid, extent: Extent, dialect: Dialect) -> Table
         header = header + [""] * (widest - len(header))
     width = len(header)
     check_cells(width * len(body), grid.source)
-    cells, lines, remarked = within.without(extent.left_out).cells(body, header)
+    columns, lines, remarked = within.without(extent.left_out).columns(body, header)
     if not lines:
         raise no_rows(grid.source, extent.header or 1)
-    columns = [list(map(str.strip, cells[k::width])) for k in range(width)]
     used = [k for k in range(width) if header[k] or any(columns[k])]
 
     top = extent.header or body.start

@@ -118,19 +118,19 @@ class Grid:
             return next((k for k, text in below if text.count('"') % 2), line)
         return line
 
-    def cells(self, body: range, header: Row) -> tuple[Row, Sequence[int], list[int]]:
-        """Return the cells row after row, the rows' lines, and those that end in a remark."""
+    def columns(self, body: range, header: Row) -> tuple[list[Row], Sequence[int], list[int]]:
+        """Return the trimmed cells by column, the rows' lines, and those that end in a remark."""
         if self.sheet_rows is not None:
-            return _flattened(self.rows(body.start, body.stop - 1), header, self.source)
+            return _fitted_columns(self.rows(body.start, body.stop - 1), header, self.source)
         lines = self.lines[body.start - 1 : body.stop - 1]
         trimmed = list(map(str.strip, lines)) if self.separator == " " else lines
-        cells = _plain_cells(trimmed, header, self.separator)
-        if cells is not None:
-            return cells, body, []
+        columns = _plain_columns(trimmed, header, self.separator)
+        if columns is not None:
+            return columns, body, []
         rows = _parsed(trimmed, body.start, self.separator, self.source)
         if self.separator == " ":
             rows = _aligned(rows, self.lines, len(header))
-        return _flattened(rows, header, self.source)
+        return _fitted_columns(rows, header, self.source)
 
 
 @lru_cache
@@ -150,16 +150,19 @@ def _split(line: str, separator: str, strict: bool = False) -> Row:
         return []
 
 
-def _plain_cells(body: list[str], header: Row, separator: str) -> Row | None:
+def _plain_columns(body: list[str], header: Row, separator: str) -> list[Row] | None:
     """Split all lines at once, if they have no quotes and all are full rows of data."""
     if set(map(str.count, body, repeat(separator))) != {len(header) - 1}:
         return None
     text = separator.join(body)
     if '"' in text or (separator == " " and "  " in text):
         return None
-    cells = text.split(separator)
-    firsts = list(map(str.strip, cells[:: len(header)]))
-    return None if "" in firsts or header[0] in firsts else cells
+    columns = _by_column(text.split(separator), len(header))
+    return None if "" in columns[0] or header[0] in columns[0] else columns
+
+
+def _by_column(cells: Row, width: int) -> list[Row]:
+    return [list(map(str.strip, cells[k::width])) for k in range(width)]
 
 
 def _parsed(body: list[str], first: int, separator: str, source: str) -> Iterator[NumberedRow]:
@@ -193,9 +196,9 @@ def _aligned(rows: Iterable[NumberedRow], lines: list[str], width: int) -> Itera
         yield line, row
 
 
-def _flattened(
+def _fitted_columns(
     rows: Iterable[NumberedRow], header: Row, source: str
-) -> tuple[Row, list[int], list[int]]:
+) -> tuple[list[Row], list[int], list[int]]:
     width = len(header)
     # Where files were pasted together the header comes again; a row of numbers may well repeat.
     repeated = header if any(map(str.isalpha, "".join(header))) else None
@@ -213,7 +216,7 @@ def _flattened(
             row = row[:width] + [""] * (width - len(row))
         cells += row
         lines.append(line)
-    return cells, lines, remarked
+    return _by_column(cells, width), lines, remarked
 
 
 def _check_remark(row: Row, width: int, last_above: str, place: str) -> None:

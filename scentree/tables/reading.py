@@ -16,6 +16,7 @@ from .workbooks import is_workbook, read_sheets
 # The comma and the space come last, because they also stand inside numbers and dates.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _FEW_ROWS = 50
+"""A table that fills half of the first so many lines settles the separator."""
 _ONE_CELL = re.compile(r'^"((?:[^"\n]|"")++)"[,;]*$', re.MULTILINE)
 
 
@@ -30,7 +31,9 @@ def find_table(content: Content, search: Search, dialect: Dialect) -> tuple[Tabl
     within = search.within(grid)
     extent = search.locate(within)
     if extent is None:
-        raise MisfitError(f"{content.source} needs {search.expected}")
+        raise MisfitError(
+            f"{content.source} needs {search.expected} in its first {search.top_rows} rows"
+        )
     table = cut_out(grid, within, extent, dialect)
     return without_marks(replace(table, remarks=remarks + table.remarks)), extent
 
@@ -39,6 +42,9 @@ def _sheet(content: Content, search: Search, dialect: Dialect) -> tuple[Grid, li
     """Return the sheet that was asked for, or the only one that has such a table."""
     source = content.source
     sheets = read_sheets(content, dialect.sheet)
+    if len(sheets) == 1:
+        [(name, rows)] = sheets.items()
+        return Grid.of_sheet(source, rows(None)), [f"sheet {name!r}"]
     count = search.top_rows + max((x.start for x in search.lines or ()), default=0)
     tops = {name: Grid.of_sheet(source, rows(count)) for name, rows in sheets.items()}
     extents = {name: search.locate(search.within(top)) for name, top in tops.items()}

@@ -133,3 +133,13 @@ def test_too_many_lines_around_the_table_are_named(saved):
     for text in ("a remark\n" * 99 + LONG, "a remark\n" * 150 + LONG, LONG + "a remark\n" * 101):
         with pytest.raises(InputError, match="100 lines"):
             read_fan(saved(text))
+
+
+def test_a_fan_may_have_words_after_a_row(saved):
+    assert read_fan(saved(RAIN.to_csv().replace("\nrun 2", ",unchecked\nrun 2"))) == FAN
+
+
+def test_a_fan_of_labels_alone_is_refused(saved):
+    months = "".join(f"{month}-98;1.5\n" for month in ("Jan", "Feb", "Mar", "Apr", "May", "Jun"))
+    with pytest.raises(InputError, match="0 columns of values"):
+        read_fan(saved("Year;2024\nExported;2024-07-01\nwhen;flow\n" + months + "Total;3"))

@@ -140,7 +140,7 @@ def parse_wide(table: Table, roles: dict[str, int], hints: Hints) -> Draft:
     by_column = hints.layout == "columns" or (hints.layout is None and "period" in roles)
     whole = table
     table, share_row = _without_share_row(table, label, columns)
-    block = read_values(table, columns) if columns else np.empty((0, 0))
+    block = read_values(table, columns) if columns else np.empty((len(table.lines), 0))
     # What has a probability of its own is a scenario.
     if hints.scenarios != len(block) and (shares is None or not add_up(read_shares(table, shares))):
         beside = [""] * len(block) if label is None else table.columns[label]
