@@ -437,3 +437,17 @@ def test_no_cut_is_made_from_a_failed_solve(monkeypatch):
     with pytest.warns(st.ScentreeWarning, match="HiGHS failed on"):
         policy = train(*LINEAR["quickstart"][:2], iterations=4)
     assert policy.status == "iterations" and policy.bound <= -2 and math.isnan(policy.gap)
+
+
+def test_another_nodes_feasibility_cut_does_not_hide_a_lack_of_whole_numbers():
+    def rule(b, node, past):
+        b.open = pyo.Var(domain=pyo.Binary)
+        if node.period == 2:
+            b.pairs = pyo.Var(domain=pyo.Integers, bounds=(0, 5))
+            b.even = pyo.Constraint(expr=2 * b.pairs == past[0].open)
+            b.fits = pyo.Constraint(expr=past[0].open <= node["room"])
+        return 1 - b.open if node.period == 1 else 0
+
+    lattice = st.Lattice([[0], [1, 0], [1, 0]], [[[0.5, 0.5]], np.eye(2)], components=["room"])
+    policy = st.train(st.Problem(rule), lattice, iterations=30)
+    assert (policy.bound, policy.estimate.mean) == pytest.approx((1, 1))

@@ -10,9 +10,9 @@ function is convex, and therefore (Benders 1962)
 
     Q_k(s) ≥ Q_k(ŝ) + π · (s − ŝ)    for all s.
 
-If the member is infeasible at ŝ, the *elastic* program finds the least total violation V(ŝ) > 0 of
-its rows. V is convex too, and is 0 wherever the member is feasible. Its tangent gives the
-feasibility cut 0 ≥ V(ŝ) + π · (s − ŝ).
+If the member is infeasible at ŝ, the *elastic* program finds the least total violation W(ŝ) > 0 of
+its rows. W is convex too, and is 0 wherever the member is feasible. Its tangent gives the
+feasibility cut 0 ≥ W(ŝ) + π · (s − ŝ).
 
 With integers, π is the relaxation's, and the plane is lifted until it meets the integer program:
 the strengthened Benders cut of Zou, Ahmed and Sun (2019).
@@ -128,7 +128,7 @@ class Subproblem:
         self._bases: dict[int, Any] = {}
 
     def price(self, members: Sequence[int], states: Sequence[Floats]) -> list[Result]:
-        """Return for each member a plane that lies below Q, and touches it if Q is linear."""
+        """Return for each member a plane below Q, which touches it unless there are integers."""
         results = self._relaxations(members, states, break_ties=False)
         if self._has_theta and not self.family.has_integers:
             return results

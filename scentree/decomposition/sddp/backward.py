@@ -16,9 +16,15 @@ Q_k. The sum of these planes lies below V_n, and is the new cut
 The pass runs from the path's last step to its first, so that each solve already has the cut from
 the step after it. The root's optimum with all its cuts is a lower bound on the problem's.
 
-Three things save solves. All the groups of a layer draw on the same children, so one round of
-solves gives each of them a cut. Only a sample of the children is solved, and the others take the
-best of their known `Planes`. And those planes give further cuts for nothing, see `_refine`.
+The nodes are sorted in three ways, each finer than the one before:
+
+- A *layer* is all the nodes of one period. Their children all lie in the next layer.
+- A *group* is the nodes of a layer that have the same q. They have the same V, and share its cuts.
+- A *kind* is the nodes of a group that differ only in their limits. They share their duals.
+
+Each saves solves. One round of solves in a layer gives a cut to every group of the layer before,
+each with its own q. Only a sample of each kind is solved, since a solve's duals give a plane for
+all its kind: see `Planes`. And the known planes give further cuts for nothing: see `_refine`.
 """
 
 import math
@@ -92,22 +98,27 @@ def backward_pass(
         # 2. Solve this layer's nodes at the state with which the path came in.
         sample = {visited, *live.planes.sample(uniforms[position])}
         results = _solve(live, range(len(live.family)) if solve_all else sample, state)
-        if children_planes:
+
+        # 3. Cut where these solves end too, if the step after left its planes, and solve again.
+        if children_planes is not None:
             refined = results if len(live.family) <= _MOST_REFINED else sample
             cut_off = _refine(live, {node: results[node] for node in refined}, children_planes)
             results |= _solve(live, cut_off, state)
 
-        # 3. Turn the results into cuts for the parents, or at the root into the bound.
-        is_infeasible = step.costs[path] == math.inf
+        # 4. Turn the results into cuts for the parents, or at the root into the bound.
+        forward_failed = step.costs[path] == math.inf
         if position > 0:
             parents = graph.layers[walk.steps[position - 1].layer]
-            values, slopes = _planes_of_all_nodes(live, state, results)
+            values, slopes = _learn_planes(live, state, results)
             cuts = _optimality_cuts(parents, state, values, slopes)
-            for node, cut_off_by in _feasibility_cuts(live, state, results, visited, is_infeasible):
+            for node, cut_off_by in _feasibility_cuts(
+                live, state, results, visited, forward_failed
+            ):
                 cuts += _for_all_parents(parents.layer, node, cut_off_by)
+            # Refining pays where parents share duals: a better solve then serves a whole kind.
             children_planes = live.planes.copy() if parents.planes.is_shared else None
         elif step.layer == 0:
-            report_bound(_bound(results[0], is_infeasible))
+            report_bound(_bound(results[0], forward_failed))
         yield
 
 
@@ -137,15 +148,18 @@ def _solve(live: LiveLayer, nodes: Iterable[int], state: Floats) -> dict[int, Re
     return results
 
 
-def _planes_of_all_nodes(
+def _learn_planes(
     live: LiveLayer, state: Floats, results: dict[int, Result]
 ) -> tuple[Floats, Floats]:
-    """Return v and π for every node: from its own solve, or from the highest plane known for it."""
+    """Store the planes that these solves give, and return v and π at `state` for every node.
+
+    A node that was not solved takes the highest plane known for it.
+    """
     live.failures += sum(math.isnan(result.value) for result in results.values())
     solved = {node: result for node, result in results.items() if math.isfinite(result.value)}
     nodes = np.array(list(solved), dtype=np.int64)
     optima = np.array([result.value for result in solved.values()])
-    duals = np.array([result.duals for result in solved.values()]) / live.weight
+    duals = np.array([result.duals for result in solved.values()]) / live.objective_scale
 
     planes = live.planes
     [values], [slopes] = planes.at(state[np.newaxis], mark_used=True)
@@ -155,6 +169,7 @@ def _planes_of_all_nodes(
         planes.add(nodes, state, optima, duals)
         if planes.is_shared:  # The new planes may raise the nodes that were not solved.
             [values], [slopes] = planes.at(state[np.newaxis], mark_used=True)
+        # The store may have had no room for a node's own plane, which is the best that it has.
         is_higher = optima > values[nodes]
         values[nodes[is_higher]] = optima[is_higher]
         slopes[nodes[is_higher]] = duals[is_higher, : len(state)]
@@ -182,7 +197,9 @@ def _sum_of_planes(
     weights = parents.weights_of_children(chances, values)
     slope = (weights[:, np.newaxis] @ slopes)[:, 0]
     slope[np.abs(slope) < NO_SLOPE] = 0
-    rows = np.ones((len(chances), 2 + states.shape[-1]))
+    # A row (w, a, g) of `Cuts` says w θ ≥ a + g · s′. Here it is (1, Σ q v − g · ŝ, Σ q π).
+    rows = np.empty((len(chances), 2 + states.shape[-1]))
+    rows[:, 0] = 1
     rows[:, 1] = np.vecdot(weights, values) - np.vecdot(slope, states)
     rows[:, 2:] = slope
     return rows, np.vecdot(chances, has_no_plane) == 0
@@ -214,20 +231,20 @@ def _refine(live: LiveLayer, results: dict[int, Result], children_planes: Planes
 
 
 def _feasibility_cuts(
-    live: LiveLayer, state: Floats, results: dict[int, Result], visited: int, is_infeasible: bool
+    live: LiveLayer, state: Floats, results: dict[int, Result], visited: int, forward_failed: bool
 ) -> list[tuple[int, FeasibilityCut]]:
     """Return the nodes that are infeasible at `state`, each with a cut that excludes the state."""
     found = [(node, result.cut) for node, result in results.items() if result.cut]
-    if found or not is_infeasible:
+    if not forward_failed or results[visited].cut:
         return found
     # The relaxation is feasible, but no whole numbers are. A binary state must then change in some
     # place: the no-good cut  Σ_{ŝ=0} s + Σ_{ŝ=1} (1 − s) ≥ 1.
     family = live.family
     is_binary = family.integer[0] & (family.lower[0] >= 0) & (family.upper[0] <= 1)
     if not is_binary[: len(state)].all() or (state != state.round()).any():
-        return []
+        return found
     reasons = frozenset((name, family.labels[visited]) for name in family.row_names)
-    return [(visited, FeasibilityCut(np.r_[0, 1 - state.sum(), 2 * state - 1], reasons))]
+    return [*found, (visited, FeasibilityCut(np.r_[0, 1 - state.sum(), 2 * state - 1], reasons))]
 
 
 def _for_all_parents(parents: GraphLayer, node: int, cut: FeasibilityCut) -> list[GroupCut]:
@@ -235,10 +252,10 @@ def _for_all_parents(parents: GraphLayer, node: int, cut: FeasibilityCut) -> lis
     return [GroupCut(group, cut.row, cut.reasons) for group in groups]
 
 
-def _bound(root: Result, has_no_decisions: bool) -> float:
+def _bound(root: Result, forward_failed: bool) -> float:
     if root.cut:
         raise InfeasibleError(_conflict(root.cut.reasons))
-    if has_no_decisions:
+    if forward_failed:
         raise InfeasibleError(
             "the model is infeasible: in period 0, no whole numbers satisfy its constraints "
             "and leave the later periods feasible"

@@ -38,7 +38,7 @@ class LiveLayer:
         far: float,
     ) -> None:
         self.layer = layer
-        self.weight = setup.weight
+        self.objective_scale = setup.weight
         self.family = layer.family.without_limits_past(far)
         self.subproblems = [Subproblem(self.family, own, setup) for own in cuts]
         self.planes = Planes(self.family, layer.group_of)
