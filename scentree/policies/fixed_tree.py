@@ -27,6 +27,8 @@ from .stepping import Stepper, Trajectory
 class FixedTree(Planner):
     """Finds the node with the nearest history, and hangs its descendants behind a path."""
 
+    periods: int
+
     def __init__(self, problem: Problem, tree: IndexedTree, metric: Metric) -> None:
         self.problem = problem
         self.tree = tree

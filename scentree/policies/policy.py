@@ -13,9 +13,11 @@ from ..core.checks import counted, listed, shown
 from ..core.errors import InputError
 from ..modelling.deterministic.running_totals import TOTAL
 from ..modelling.partial_trees import PartialTree
+from ..paths.path_model import MOST_PERIODS
 from ..problem import Problem
 from ..scenarios.calendar import Calendar, known_calendar
 from ..scenarios.dates import in_period_order, periods_of_past
+from ..scenarios.recent import placed
 from ..scenarios.tree import IndexedTree, chain
 from .stepping import Stepper, Trajectory, step_settings
 
@@ -48,6 +50,7 @@ class Policy(ABC):
             observed: the values of periods 0 to t: an array of shape (t + 1, components), or a
                 table with a column for each component. Dates or period numbers in its index give
                 the order of the rows.
+                A policy without a last period needs only some recent rows, if they are dated.
             past: what was really done, by period or by date. Only what the rule reads is needed,
                 such as the last period's levels.
         """
@@ -61,14 +64,15 @@ class Planner(Policy):
 
     Attributes:
         components: the names of the observed values, in the order of an array's columns.
-        periods: the length of a path.
+        periods: the length of a path. None says that there is no last period: then paths may have
+            any length, none ends in a leaf, and the subclass also writes `usual_path`.
         options: those of `scentree.solve`, for every solve.
         start: the month of period 0, if that is known.
     """
 
     problem: Problem
     components: tuple[str, ...]
-    periods: int
+    periods: int | None
     options: Mapping[str, Any] = {}
     start: str | None = None
 
@@ -87,17 +91,41 @@ class Planner(Policy):
 
     def decide(self, observed: Any, past: pd.DataFrame | None = None) -> "pd.Series[float]":
         """Return the decisions of the last observed period; see `Policy.decide`."""
-        observed = self._in_order(observed)
-        history = checked_observed(observed, self.components, self.periods)
+        history, past = self._placed(observed, past)
         today = len(history) - 1
-        before = reported(self._by_period(past, observed, today - 1), today)
         stepper = Stepper(self.problem, step_settings(self.options, "a policy"))
-        after = self.advance(stepper, history, before, goes_on=len(history) < self.periods)
+        after = self.advance(stepper, history, reported(past, today), self.goes_on(len(history)))
         return pd.Series(after.taken[-1], name=today, dtype=float)
+
+    def goes_on(self, periods: int) -> bool:
+        """Return whether anything follows a path of so many periods."""
+        return self.periods is None or periods < self.periods
+
+    def usual_path(self, periods: int) -> Floats:
+        """Return typical values of the first periods, which stand in for those not observed."""
+        raise NotImplementedError
+
+    def _placed(self, observed: Any, past: Any, through_today: bool = False) -> tuple[Floats, Any]:
+        """Return the values of all periods from 0 to today, and what was done, by period."""
+        if self.periods is not None:
+            observed = self._in_order(observed)
+            history = checked_observed(observed, self.components, self.periods)
+            last = len(history) - 1 if through_today else len(history) - 2
+            return history, self._by_period(past, observed, last)
+        recent = checked_observed(observed, self.components, None)  # Its faults come first.
+        if not isinstance(observed, pd.DataFrame | pd.Series):
+            observed = recent
+        is_table = isinstance(past, pd.DataFrame)
+        place = placed(observed, past.index if is_table else 0, known_calendar(self), through_today)
+        history = checked_observed(place.observed, self.components, None)
+        unobserved = place.today + 1 - len(history)
+        if unobserved:
+            history = np.vstack([self.usual_path(unobserved), history])
+        return history, past.set_axis(place.past) if is_table else past
 
     def _in_order(self, observed: Any) -> Any:
         """Return the observations from period 0 on, or refuse dates that do not fit."""
-        return in_period_order(observed, known_calendar(self), self.periods)
+        return in_period_order(observed, known_calendar(self), self.periods or 0)
 
     def _by_period(self, past: Any, observed: Any, last: int) -> Any:
         """Return a table of decisions with periods up to `last` in place of its dates."""
@@ -105,17 +133,24 @@ class Planner(Policy):
             return past
         return past.set_axis(periods_of_past(past.index, observed, known_calendar(self), last))
 
-    def lengths(self) -> list[int]:
-        """Return the lengths of the paths that it can follow."""
-        return [self.periods]
+    def lengths(self) -> list[int] | None:
+        """Return the lengths of the paths that it can follow; None if it follows any."""
+        return None if self.periods is None else [self.periods]
 
     def forks(self) -> Sequence[int]:
         """Return the periods whose values it takes to be unknown in the period before."""
-        return range(1, self.periods)
+        return range(1, self.periods or MOST_PERIODS)
 
     def alone(self, path: Floats) -> IndexedTree:
         """Return the tree on which a path is solved with perfect foresight."""
+        if self.periods is None:
+            return open_path(path, self.components)
         return chain(range(len(path)), path, self.components)
+
+
+def open_path(values: Floats, components: tuple[str, ...]) -> PartialTree:
+    """Return the tree of one certain path that goes on after its last period, so has no leaf."""
+    return PartialTree(**vars(chain(range(len(values)), values, components)), last=len(values))
 
 
 class Follower(Planner):
@@ -125,7 +160,7 @@ class Follower(Planner):
     """
 
     def __init__(
-        self, problem: Problem, policy: Policy, components: tuple[str, ...], periods: int
+        self, problem: Problem, policy: Policy, components: tuple[str, ...], periods: int | None
     ) -> None:
         self.problem = problem.with_risk(None)
         self._policy = policy
@@ -143,8 +178,8 @@ class Follower(Planner):
             observed = pd.DataFrame(history[:end], columns=list(self.components))
             past = pd.DataFrame(before.taken, dtype=float) if end > 1 else None
             given = _numbers(self._policy.decide(observed, past), "decide returned")
-            path = chain(range(end), history[:end], self.components)
-            tree = PartialTree(**vars(path), last=self.periods - 1)
+            path = history[:end]
+            tree = open_path(path, self.components) if self.goes_on(end) else self.alone(path)
             before = stepper.step(tree, before, end, given)
             # SDDP adds running totals to a model, which the model itself does not have.
             unknown = {x for x in given.keys() - before.taken[-1].keys() if not x.startswith(TOTAL)}
@@ -156,7 +191,7 @@ class Follower(Planner):
         return before
 
 
-def checked_observed(observed: Any, components: Sequence[str], periods: int) -> Floats:
+def checked_observed(observed: Any, components: Sequence[str], periods: int | None) -> Floats:
     """Return the values of a path so far, as an array in the order of `components`."""
     if isinstance(observed, pd.DataFrame):
         observed = spelled_like(observed, components)
@@ -172,15 +207,17 @@ def checked_observed(observed: Any, components: Sequence[str], periods: int) -> 
         raise InputError(f"observed must hold numbers: {error}") from None
     if history.ndim == 1 and len(components) == 1:
         history = history[:, np.newaxis]
-    if history.ndim == 2 and history.shape[1] == len(components) and len(history) > periods:
-        raise InputError(
-            f"observed has {len(history)} rows, but the horizon ends after {periods}; plan over "
-            "more periods, or start anew, with today as period 0 and today's state in the rule"
-        )
     if history.ndim != 2 or history.shape[1] != len(components) or not len(history):
+        count = "at least one" if periods is None else f"from 1 to {periods} of them"
         raise InputError(
             f"observed has the shape {history.shape}, but needs a row for each period so far, "
-            f"from 1 to {periods} of them, and a column for each of {listed(components)}"
+            f"{count}, and a column for each of {listed(components)}"
+        )
+    if periods is not None and len(history) > periods:
+        raise InputError(
+            f"observed has {len(history)} rows, but the horizon ends after {periods}; plan over "
+            "more periods, or with no last one (ahead= of RollingHorizon), or start anew with "
+            "today as period 0"
         )
     if not np.isfinite(history).all():
         period, column = np.argwhere(~np.isfinite(history))[0]

@@ -65,6 +65,8 @@ class RollingHorizon(Planner):
     ['level']
     """
 
+    periods: int
+
     def __init__(
         self,
         problem: Problem,

@@ -81,6 +81,13 @@ class Calendar(_Fields):
             return None
         return month_of(self.first, self.step)
 
+    @property
+    def cycle(self) -> int | None:
+        """The periods after which the seasons repeat: those of a year, or for hours of a week."""
+        if self.step is None:
+            return None
+        return _season_count(self.step) // MONTHS_IN.get(self.step, 1)
+
     def season(self, period: int) -> int | None:
         """Return the season of any period, if it is known."""
         if self.first is None or (self.step is None and period != 0):

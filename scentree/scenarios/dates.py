@@ -44,7 +44,7 @@ class Dates(NamedTuple):
 
 
 class Seasons(NamedTuple):
-    """Labels that name months or weeks, but no year."""
+    """Labels that name months or weeks, but no year. A 53rd week is number 52 here."""
 
     seasons: Ints
     step: str
@@ -96,7 +96,7 @@ def _season(label: Hashable) -> tuple[str, int] | None:
         return None
     word = label.strip().lower()
     week = _WEEK_ALONE.fullmatch(word)
-    if week and 1 <= int(week[1]) <= SEASONS["week"]:
+    if week and 1 <= int(week[1]) <= SEASONS["week"] + 1:
         return "week", int(week[1]) - 1
     months = [k for k, name in enumerate(MONTHS) if len(word) >= 3 and name.startswith(word)]
     return ("month", months[0]) if months else None
@@ -161,7 +161,7 @@ def _follow(times: pd.DatetimeIndex, step: str | None) -> Bools:
     return np.asarray((months == MONTHS_IN[step]) & (spans >= _SHORTEST_MONTH))
 
 
-def _starts(times: pd.DatetimeIndex, step: str | None) -> pd.DatetimeIndex:
+def starts_of(times: pd.DatetimeIndex, step: str | None) -> pd.DatetimeIndex:
     """Return when the periods begin that are dated by any of their days, or at any hour."""
     if step is None or step == "hour":
         return times
@@ -191,7 +191,7 @@ def calendar_of_paths(paths: Sequence[pd.DatetimeIndex], step: str | None) -> Ca
     step = step or step_of(paths[0])
     if step is None or not all(_follow(times, step).all() for times in paths):
         return None
-    firsts = [_may_begin(Calendar(step), _starts(times, step)[:1]) for times in paths]
+    firsts = [_may_begin(Calendar(step), starts_of(times, step)[:1]) for times in paths]
     shared = [first for first in firsts[0] if all(first in own for own in firsts)]
     return Calendar(step, shared[0] if shared else None)
 
@@ -202,12 +202,12 @@ def first_month(labels: "pd.Index[Any]", step: str | None) -> str | None:
         return None  # Their seasons are those of the week.
     found = understood(labels)
     if isinstance(found, Dates):
-        start = _starts(found.times.sort_values(), step)[:1]
+        start = starts_of(found.times.sort_values(), step)[:1]
         return MONTHS[(middles_of_weeks(start) if step == "week" else start)[0].month - 1]
     if isinstance(found, Seasons):
-        before = (found.seasons - 1) % SEASONS[found.step]
-        opening = found.seasons[~np.isin(before, found.seasons)]
-        return Calendar(found.step, int([*opening, *found.seasons][0])).start
+        seasons = np.minimum(found.seasons, SEASONS[found.step] - 1)
+        opening = seasons[~np.isin((seasons - 1) % SEASONS[found.step], seasons)]
+        return Calendar(found.step, int([*opening, *seasons][0])).start
     return None
 
 
@@ -224,7 +224,7 @@ def in_period_order(observed: Any, calendar: Calendar | None, periods: int) -> A
         return observed
     if isinstance(found, Dates):
         order = found.times.argsort(kind="stable")
-        _check_dates(Dates(found.times[order], found.step), calendar or Calendar(None))
+        check_dates(Dates(found.times[order], found.step), calendar or Calendar(None))
     elif isinstance(found, Seasons):
         order = _order_of_seasons(found, labels, calendar or Calendar(None))
     else:
@@ -232,30 +232,30 @@ def in_period_order(observed: Any, calendar: Calendar | None, periods: int) -> A
     return observed.iloc[order]
 
 
-def _check_dates(dates: Dates, calendar: Calendar) -> None:
+def check_dates(dates: Dates, calendar: Calendar) -> None:
     times = dates.times
     if times.has_duplicates:
-        twice = _written(times[times.duplicated()][0])
+        twice = written(times[times.duplicated()][0])
         raise InputError(f"the observations have {twice} twice; keep one row for each period")
-    _check_step("the observations", dates.step or step_of(times), calendar)
+    check_step("the observations", dates.step or step_of(times), calendar)
     if calendar.first is not None:
-        start = _starts(times, calendar.step)[:1]
+        start = starts_of(times, calendar.step)[:1]
         if calendar.first not in _may_begin(calendar, start):
             raise InputError(
-                f"the observations begin at {_written(times[0])}, but the periods are {calendar}; "
+                f"the observations begin at {written(times[0])}, but the periods are {calendar}; "
                 "give all the values since then, or plan with another start"
             )
     if calendar.step or calendar.first is not None:
         gaps = np.flatnonzero(~_follow(times, calendar.step))
         if len(gaps):
             raise InputError(
-                f"the observations go from {_written(times[gaps[0]])} to "
-                f"{_written(times[gaps[0] + 1])}, but the periods are {calendar}; give one row "
+                f"the observations go from {written(times[gaps[0]])} to "
+                f"{written(times[gaps[0] + 1])}, but the periods are {calendar}; give one row "
                 f"for every {calendar.step or 'period'}"
             )
 
 
-def _check_step(what: str, step: str | None, calendar: Calendar) -> None:
+def check_step(what: str, step: str | None, calendar: Calendar) -> None:
     if step and calendar.step and step != calendar.step:
         raise InputError(
             f"{what} are dated by {step}s, but the periods are {calendar}; give one row for "
@@ -265,7 +265,7 @@ def _check_step(what: str, step: str | None, calendar: Calendar) -> None:
 
 def _order_of_seasons(found: Seasons, labels: "pd.Index[Any]", calendar: Calendar) -> Ints:
     """A season that stands twice is a year later the second time."""
-    _check_step("the observations", found.step, calendar)
+    check_step("the observations", found.step, calendar)
     year = SEASONS[found.step]
     first = calendar.first
     if calendar.step is None and calendar.start:
@@ -318,10 +318,10 @@ def periods_of_past(
         calendar = calendar if own is None or None not in calendar else own
     elif isinstance(seen, Seasons):
         calendar = Calendar(seen.step, int(seen.seasons[0]))
-    _check_step("the rows of past", found.step, calendar)
+    check_step("the rows of past", found.step, calendar)
     if isinstance(found, Dates) and isinstance(seen, Dates):
-        periods = _containing(_starts(seen.times, calendar.step), found.times)
-        known = f"the observations run from {_written(seen.times[0])} to {_written(seen.times[-1])}"
+        periods = containing(starts_of(seen.times, calendar.step), found.times)
+        known = f"the observations run from {written(seen.times[0])} to {written(seen.times[-1])}"
     elif calendar.step and calendar.first is not None:
         periods = _latest(found, calendar, last)
         known = f"the periods are {calendar}, and today's is number {len(observed) - 1}"
@@ -330,7 +330,7 @@ def periods_of_past(
             "past is dated, but neither the observations nor the plan tell when period 0 was; "
             "date the observations too, or index past by period, counted from 0"
         )
-    names = [_written(x) if isinstance(x, pd.Timestamp) else str(x) for x in labels]
+    names = [written(x) if isinstance(x, pd.Timestamp) else str(x) for x in labels]
     stray = np.flatnonzero((periods < 0) | (periods > last))
     if len(stray):
         raise InputError(
@@ -346,7 +346,7 @@ def periods_of_past(
     return list(periods.tolist())
 
 
-def _containing(starts: pd.DatetimeIndex, times: pd.DatetimeIndex) -> Ints:
+def containing(starts: pd.DatetimeIndex, times: pd.DatetimeIndex) -> Ints:
     if starts.tz is None or times.tz is None:
         starts = starts.tz_localize(None)
         times = times.tz_localize(None)
@@ -360,7 +360,7 @@ def _containing(starts: pd.DatetimeIndex, times: pd.DatetimeIndex) -> Ints:
 def _latest(found: Dates | Seasons, calendar: Calendar, last: int) -> Ints:
     """Return the latest periods up to `last` that have these seasons; -1 where there is none."""
     if isinstance(found, Dates):
-        seasons = calendar.seasons_of(_starts(found.times, calendar.step))
+        seasons = calendar.seasons_of(starts_of(found.times, calendar.step))
         order = found.times.argsort(kind="stable")
     else:
         seasons = found.seasons
@@ -375,5 +375,5 @@ def _latest(found: Dates | Seasons, calendar: Calendar, last: int) -> Ints:
     return periods
 
 
-def _written(time: pd.Timestamp) -> str:
+def written(time: pd.Timestamp) -> str:
     return f"{time:%Y-%m-%d %H:%M}" if time.hour or time.minute else f"{time:%Y-%m-%d}"

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,9 @@ def backtest(
     Args:
         problem: what to solve. A risk measure shapes each plan, but the figures are plain totals.
         tree: the tree to plan on, a fan, or any `Policy`.
-        fan: the test paths, as long as the tree's.
+        fan: the test paths, as long as the tree's. A policy without a last period follows any
+            length. No node is then a leaf, so what is left at the end counts for nothing, also
+            for perfect foresight, which may use it up.
         step: the periods that are revealed, and decided, at a time. More than 1 is honest only
             if you really know so many ahead; see `Backtest.foreseen`.
         metric: for the nearest node; by default the tree's own, else ``Metric()`` scaled on it.
@@ -86,7 +89,8 @@ def backtests(
 
 def foreseen(forks: Sequence[int], step: int, fan: Fan) -> tuple[int, ...]:
     """Return the periods of `forks` that are revealed together with an earlier one."""
-    return tuple(period for period in forks if period % step and period < fan.periods)
+    within = takewhile(lambda period: period < fan.periods, forks)
+    return tuple(period for period in within if period % step)
 
 
 def warn_of_foresight(plans: Sequence[Sequence[int]], step: int) -> None:
@@ -264,7 +268,7 @@ def _warn_of_foreseen_root(policy: Planner, root: Floats) -> None:
     )
 
 
-def paths_for(fan: Fan, components: Sequence[str], lengths: Sequence[int]) -> Floats:
+def paths_for(fan: Fan, components: Sequence[str], lengths: Sequence[int] | None) -> Floats:
     """Return the test paths' values in the order of a plan's components, or refuse them."""
     lacking = [name for name in components if name not in fan.components]
     if lacking:
@@ -272,7 +276,7 @@ def paths_for(fan: Fan, components: Sequence[str], lengths: Sequence[int]) -> Fl
             f"the test paths lack {listed(lacking)}, which the tree or policy has; they have only "
             f"{listed(fan.components)}: add it, or rename the one that is meant"
         )
-    if fan.periods not in lengths:
+    if lengths is not None and fan.periods not in lengths:
         rootless = fan.periods + 1 in lengths
         raise InputError(
             f"the test paths have {counted(fan.periods, 'period')}, but the plan's have "
@@ -304,8 +308,9 @@ def follow(
     own = problem.with_risk(policy.problem.risk)
     stepper = Stepper(own, step_settings({**policy.options, **options}, "a backtest"))
     for end in ends:
+        goes_on = end < len(path) or policy.periods is None
         try:
-            trajectory = policy.advance(stepper, path[:end], trajectory, end < len(path))
+            trajectory = policy.advance(stepper, path[:end], trajectory, goes_on)
         except SolveError as error:
             return replace(trajectory, error=error)
     return trajectory
@@ -313,6 +318,8 @@ def follow(
 
 def optimum(tree: IndexedTree, problem: Problem, options: Options) -> tuple[float, float]:
     """Return the objective and its gap; an infinite one if it is infeasible or unbounded."""
+    if not tree.is_leaf.any():  # A risk measure needs leaves, and one path has no risk.
+        problem = problem.with_risk(None)
     try:
         solution = problem.solve(tree, **options)
     except (InfeasibleError, UnboundedError) as error:
