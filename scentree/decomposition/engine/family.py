@@ -45,7 +45,7 @@ class Family:
         states: how many columns, from the first on, are the incoming state.
         outgoing: the columns that the cuts are about: the state that is handed on.
         pattern: where the `entries` of the matrix stand.
-        units: what 1 in each column is in the user's model.
+        units, row_units: what 1 in each column, and in each row, is in the user's model.
         row_names, labels: those of the rows and of the members, for messages.
     """
 
@@ -63,6 +63,7 @@ class Family:
     units: Floats
     row_names: Sequence[str]
     labels: Sequence[Any]
+    row_units: Floats | float = 1.0
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -120,6 +121,7 @@ class Family:
             row_upper=self.row_upper / rows,
             entries=entries / rows[entry_rows(self.pattern)],
             units=self.units * units,
+            row_units=self.row_units * rows,
         )
 
     def without_limits_past(self, far: float) -> "Family":

@@ -47,10 +47,15 @@ _PRIMAL_TOLERANCE, _DUAL_TOLERANCE = 1e-7, 1e-9
 
 
 class FeasibilityCut(NamedTuple):
-    """A row for the `Cuts` of whoever chose the state, and the constraints that it comes from."""
+    """A row for the `Cuts` of whoever chose the state, and the constraints that it comes from.
+
+    Attributes:
+        violation: the least total violation of the member's rows.
+    """
 
     row: Floats
     reasons: Reasons
+    violation: float = math.nan
 
 
 class Result(NamedTuple):
@@ -62,14 +67,16 @@ class Result(NamedTuple):
         point: the columns' values, and last θ. Where there is no optimum, they are some that can be
             gone on from; there are none if the member itself is unbounded.
         duals: the state's slopes, then the duals of the family's varying rows and bounds. All are
-            still multiplied by the setup's `weight`.
+            still multiplied by the setup's `weight`. With a `cut`, they are that cut's.
         cut: that of an infeasible member.
+        gap: by how much the optimum of an integer program may lie under the value.
     """
 
     value: float
     point: Sequence[float]
     duals: Sequence[float] = ()
     cut: FeasibilityCut | None = None
+    gap: float = 0.0
 
 
 class Subproblem:
@@ -84,6 +91,7 @@ class Subproblem:
         setup: how HiGHS is run.
         keep_bases: start each member from its own last basis, and not from that of the last solve.
             That pays if the members differ more than the states do.
+        dual_rows: the rows whose duals follow the slopes, in place of all that varies.
         solver: a `SolverSetup.live_solver` that is no longer needed, to be cleared and used again.
 
     Attributes:
@@ -97,6 +105,7 @@ class Subproblem:
         setup: SolverSetup,
         *,
         keep_bases: bool = False,
+        dual_rows: Sequence[int] | None = None,
         solver: Any = None,
     ) -> None:
         self.family = family
@@ -111,8 +120,8 @@ class Subproblem:
         self._state_columns = np.arange(family.states, dtype=np.int32)
         self._cut_columns = np.append(family.width, family.outgoing).astype(np.int32)
         self._repriced = np.union1d(family.varying.costs, family.outgoing).astype(np.int32)
-        self._dual_rows = family.varying.rows.tolist()
-        self._dual_columns = family.varying.bounds.tolist()
+        self._dual_rows = family.varying.rows.tolist() if dual_rows is None else dual_rows
+        self._dual_columns = family.varying.bounds.tolist() if dual_rows is None else []
 
         # What the live model holds at present.
         self._highs = solver
@@ -149,7 +158,7 @@ class Subproblem:
             if math.isfinite(results[k].value):
                 point = results[k].point
                 own = family.cost[member] @ point[:-1] + family.constant[member]
-                results[k] = Result(float(own), point)
+                results[k] = Result(float(own), point, gap=results[k].gap)
         return results
 
     def floor(self, member: int) -> float:
@@ -383,9 +392,15 @@ class Subproblem:
             else:
                 reasons.update(self.cuts.reasons.get(row - family.height, ()))
         cut = np.r_[0, violation - slopes @ state, slopes]
-        cut /= np.abs(slopes).max(initial=0) or violation
-        point = solution.col_value[: family.width + 1]
-        return Result(math.inf, point, cut=FeasibilityCut(cut, frozenset(reasons)))
+        size = np.abs(slopes).max(initial=0) or violation
+        of_rows = np.array(solution.row_dual)[list(self._dual_rows)]
+        of_columns = np.array(solution.col_dual)[self._dual_columns]
+        return Result(
+            value=math.inf,
+            point=solution.col_value[: family.width + 1],
+            duals=(np.r_[slopes, of_rows, of_columns] * self._setup.weight / size).tolist(),
+            cut=FeasibilityCut(cut / size, frozenset(reasons), violation),
+        )
 
     def _within_reach(self, highs: Any, member: int) -> Result:
         """No cut bounds the outgoing state yet: go far out, where the next one will."""
@@ -425,6 +440,9 @@ class Subproblem:
                 break
         if status in (_OPTIMAL, Status.kTimeLimit) and highs.getSolution().value_valid:
             result = self._result(highs, member, with_duals=False)
+            if len(self._own_integers(member)):
+                gap = highs.getObjectiveValue() - highs.getInfo().mip_dual_bound
+                result = result._replace(gap=max(gap, 0.0) / self._setup.weight)
         else:
             result = Result(math.inf if status == Status.kInfeasible else math.nan, relaxed.point)
         self._integer_results[key] = result
