@@ -137,7 +137,7 @@ class Grid:
 def _unlike(separator: str, column: int, pattern: str) -> re.Pattern[str]:
     between = re.escape(separator)
     cell = rf' *+(?:"[^"\n]*+"|[^{between}\n]*+){between}'
-    return re.compile(rf'\n(?!\n|\Z|{cell * column}[ "]*+{pattern})')
+    return re.compile(rf'\n(?!{cell * column}[ "]*+{pattern}|\n|\Z)')
 
 
 def _split(line: str, separator: str, strict: bool = False) -> Row:

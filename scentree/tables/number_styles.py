@@ -87,7 +87,8 @@ def read_block(table: Table, columns: Sequence[int], related: Iterable[int] = ()
     rows = len(table.lines)
 
     def cite(cell: int) -> tuple[str, str]:
-        row, column = cell % rows, columns[cell // rows]
+        row = cell % rows
+        column = columns[cell // rows]
         return table.place(row, column), table.columns[column][row]
 
     text = "".join(_joined(table.columns[column]) for column in columns)

@@ -27,7 +27,10 @@ def read_table(content: Content, outline: Outline, dialect: Dialect) -> Table:
 
 def find_table(content: Content, search: Search, dialect: Dialect) -> tuple[Table, Extent]:
     """Return the table that is searched for, and where it lies."""
-    grid, remarks = (_sheet if is_workbook(content) else _split_text)(content, search, dialect)
+    if is_workbook(content):
+        grid, remarks = _sheet(content, search, dialect.sheet)
+    else:
+        grid, remarks = _split_text(content, search)
     within = search.within(grid)
     extent = search.locate(within)
     if extent is None:
@@ -38,10 +41,10 @@ def find_table(content: Content, search: Search, dialect: Dialect) -> tuple[Tabl
     return without_marks(replace(table, remarks=remarks + table.remarks)), extent
 
 
-def _sheet(content: Content, search: Search, dialect: Dialect) -> tuple[Grid, list[str]]:
+def _sheet(content: Content, search: Search, wanted: str | None) -> tuple[Grid, list[str]]:
     """Return the sheet that was asked for, or the only one that has such a table."""
     source = content.source
-    sheets = read_sheets(content, dialect.sheet)
+    sheets = read_sheets(content, wanted)
     if len(sheets) == 1:
         [(name, rows)] = sheets.items()
         return Grid.of_sheet(source, rows(None)), [f"sheet {name!r}"]
@@ -60,7 +63,7 @@ def _sheet(content: Content, search: Search, dialect: Dialect) -> tuple[Grid, li
     return Grid.of_sheet(source, sheets[found[0]](None)), [f"sheet {found[0]!r}"]
 
 
-def _split_text(content: Content, search: Search, dialect: Dialect) -> tuple[Grid, list[str]]:
+def _split_text(content: Content, search: Search) -> tuple[Grid, list[str]]:
     text, encoding = content.decoded
     if text.lstrip()[:100].lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
         raise InputError(
@@ -87,7 +90,8 @@ def _best_separator(top: Grid, search: Search) -> str | None:
 
 def _separated(text: str, source: str, search: Search) -> tuple[Grid, list[str]]:
     """Return the lines with the separator under which their top looks most like the table."""
-    check_cells(text.count("\n") + max(map(text.count, "\t;|,")), source)
+    separators = [text.count(separator) for separator in "\t;|," if separator in text]
+    check_cells(text.count("\n") + max(separators, default=0), source)
     lines = text.replace("\ufeff", "").replace("\u200b", "").split("\n")
     grid = Grid(source, lines, ",")
     top = search.within(grid).top(search.top_rows)

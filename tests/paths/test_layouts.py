@@ -190,6 +190,28 @@ def test_a_layout_gives_its_series(saved, layout):
     np.testing.assert_array_equal(history[name], values(times))
 
 
+@pytest.mark.parametrize(
+    ("layout", "lines"),
+    [
+        ("factors between spaces", "4-40"),
+        ("keys and flags", "8-"),
+        ("small tables between spaces", "15-"),
+        ("pairs and a caption", "7-"),
+        ("a short header", "3-"),
+        ("a short header", "3,6-"),
+        ("marks and remarks", "4-41"),
+        ("twelve months in a frame", "2-4"),
+        ("a decimal comma after a space", "1-"),
+        ("week - year", "2-"),
+        ("weeks by years", "1-"),
+    ],
+)
+def test_naming_the_lines_gives_the_same_series(saved, layout, lines):
+    times, text, name = LAYOUTS[layout]
+    history = read(saved(text), lines=lines)
+    assert history[name].to_dict() == dict(zip(times, values(times), strict=True))
+
+
 def test_the_note_says_what_was_passed_over(saved):
     note = read(saved(LAYOUTS["factors"][1])).attrs["understood"][0]
     for part in ("2 title lines", "3 footer lines", "another table in lines 44-45 passed over"):

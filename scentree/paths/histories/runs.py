@@ -120,7 +120,7 @@ def _spelling(time: str) -> str:
     r"""Return a pattern for times like this one. Digits alone tell their kind by their length.
 
     >>> print(_spelling("2024-06-30 13:00"), _spelling("200101"))
-    \d++\-\d++\-\d++ \d{6}(?![-/\d])
+    [0-9]++\-[0-9]++\-[0-9]++ \d{6}(?![-/\d])
     """
     if time.isdigit():
         return rf"\d{{{len(time)}}}(?![-/\d])"
@@ -131,7 +131,7 @@ def _spelling(time: str) -> str:
     pattern = ""
     for part in parts[: max(numbers[:3], default=len(parts)) + 1]:
         if part.isdigit():
-            pattern += r"\d++"
+            pattern += "[0-9]++"
         else:
             pattern += r"[^\W\d]++" if any_word and part.isalpha() else re.escape(part)
     return pattern
