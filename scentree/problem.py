@@ -243,7 +243,11 @@ class Problem:
             )
         indexed = index_tree(tree)
         decisions = _by_node("the solution's decisions", solution.decisions, indexed)
-        return self.rule.scenario_model(indexed, decisions, leaf)
+        total = math.nan
+        if solution.totals is not None and solution.status != "infeasible":
+            totals = dict(zip(solution.totals.index, solution.totals["total"], strict=True))
+            total = totals.get(leaf, math.nan) if isinstance(leaf, Hashable) else math.nan
+        return self.rule.scenario_model(indexed, decisions, leaf, total)
 
     def with_risk(self, risk: RiskMeasure | None) -> Self:
         """Return the same problem under another risk measure, or under none."""

@@ -131,9 +131,39 @@ def test_data_that_is_no_table_by_period_is_refused(data, message):
         st.Problem.from_model(PLAIN, data)
 
 
-def test_data_with_other_labels_than_the_models_is_told_so():
-    with pytest.raises(st.InputError, match="No variable at all is indexed by the labels of data"):
-        st.Problem.from_model(from_one, DATA.set_axis(["Mon", "Tue", "Wed"]))
+@pytest.mark.parametrize(
+    ("data", "mend"),
+    [
+        (DATA.set_axis(["Mon", "Tue", "Wed"]), r"own labels, as with data.index = range\(1, 4\)"),
+        (DATA.set_axis(["Mon", "Tue", "Wed"]).iloc[:2], "a row for each of the model's periods"),
+    ],
+)
+def test_data_with_other_labels_than_the_models_is_told_so_first(data, mend):
+    with pytest.raises(st.InputError, match=f"^no variable is indexed by the labels.*{mend}"):
+        st.Problem.from_model(lambda _: from_one(DATA), data)
+
+
+def test_a_backtest_without_a_root_is_told_that_its_first_decisions_see_too_much():
+    problem = st.Problem.from_model(PLAIN, DATA, decide={"buy": lambda t: t - 1})
+    paths = st.Fan([[1, 2, 2], [5, 2, 2]], components=["need"])
+    with pytest.warns(st.ScentreeWarning, match="'buy' should be decided before anything"):
+        assert st.backtest(problem, paths, paths).mean == 7
+    assert st.backtest(problem, paths.with_root(), paths.with_root()).mean == 9
+
+
+@pytest.mark.parametrize(
+    "index", [["Jan", "Feb", "Mar"], pd.date_range("2030", periods=3, freq="MS")]
+)
+def test_scenarios_of_other_months_than_the_datas_get_a_warning(index):
+    problem = st.Problem.from_model(PLAIN, DATA.set_axis(index))
+
+    def fan(first):
+        return st.Fan(FAN.values, components=["need"], calendar=st.Calendar("month", first))
+
+    problem.solve(fan(0))
+    problem.solve(fan(0).with_root())
+    with pytest.warns(st.ScentreeWarning, match="is January, but .* begin with October"):
+        problem.solve(fan(9).with_root())
 
 
 def only_when_dear(m, data):
@@ -262,6 +292,10 @@ def test_print_says_what_was_understood():
         assert re.search(line, text), text
     assert "order  1 period before its own" in str(CASES["ordering"].problem())
     assert re.search("fee +nowhere", str(st.Problem.from_model(PLAIN, DATA)))
+    timed = st.Problem.from_model(
+        lambda data: PLAIN(data.set_axis(data.hour)), DATA.assign(hour=[0, 1, 2])
+    )
+    assert re.search("need +enough\n.*\n +hour +cannot be random", str(timed))
     assert str(st.Problem(lambda *_: 0)) == "Problem(<lambda>, sense='min')"
 
 
@@ -270,6 +304,9 @@ def test_a_scenarios_model_needs_a_leaf_and_a_model():
     solution = problem.solve(FAN)
     with pytest.raises(st.InputError, match="must be the label of a leaf.*3, 4, 5"):
         problem.scenario_model(FAN, solution, 1)
+    other = st.Fan(2 * FAN.values, components=["need"])
+    with pytest.raises(st.InputError, match=r"does not fit the path to node 3.*enough\["):
+        problem.scenario_model(other, solution, 3)
     with pytest.raises(st.InputError, match="only a problem from Problem.from_model"):
         st.Problem(lambda *_: 0).scenario_model(FAN, solution, 3)
 

@@ -32,7 +32,13 @@ def built(build: Build, data: pd.DataFrame, what: str) -> Any:
     try:
         return build(data)
     except Exception as error:
-        raise UserCodeError(f"build failed on {what}: {type(error).__name__}: {error}") from error
+        message = f"build failed on {what}: {type(error).__name__}: {error}"
+        if isinstance(error, KeyError):
+            message += (
+                f"; data has the columns {listed(data.columns, 5)}, and the labels "
+                f"{listed(data.index, 3)}, which must be the model's own times"
+            )
+        raise UserCodeError(message) from error
 
 
 class Builds:
@@ -42,6 +48,7 @@ class Builds:
 
     Attributes:
         first: the tree's period of the data's first row.
+        early: the variables that are due before that row is known.
     """
 
     def __init__(
@@ -51,12 +58,14 @@ class Builds:
         decisions: Sequence[Decision],
         components: Sequence[str],
         has_root: bool,
+        early: Sequence[str] = (),
     ) -> None:
         self._build = build
         self._data = data
         self.first = 1 if has_root else 0
         self._columns = _columns_for(components, data)
         self.decisions = decisions
+        self.early = early
         self.components = components
         self.periods = len(data) + self.first
 

@@ -4,9 +4,9 @@ With plain arithmetic on the data, one build on traced numbers gives the formula
 a few plain builds check them. Any other model is built once for each path.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ...core.arrays import Floats, Ints
 from ...core.checks import listed, shown
 from ...core.errors import InputError, warn
 from ...core.progress import progress
+from ...scenarios.calendar import Calendar
 from ...scenarios.tree import IndexedTree
 from ..blocks import Rule
 from ..compilers import Compiler, Taken
@@ -76,32 +77,42 @@ def _guard_table(conditions: Sequence[tuple[Formula, bool]], periods: int) -> Fo
     return FormulaTable({"outcome": bool, "expected": bool}, records)
 
 
+class Model(Protocol):
+    """What the compiler needs of a `DeterministicModel`."""
+
+    def builds(self, components: tuple[str, ...], periods: int) -> Builds: ...
+
+    def warn_of_other_seasons(self, calendar: Calendar | None, periods: int) -> None: ...
+
+    def tell_of_slow_builds(self, obstacle: str) -> None: ...
+
+
 class ModelCompiler(Compiler):
     """The compiler of a `DeterministicModel`.
 
     Args:
-        new_builds: gives the model's builds for a tree's components and its number of periods.
-        tell: hears why the model is built for each path.
+        model: it gives the builds, and speaks to the user.
         with_totals: whether the programs are for a method that solves period by period.
     """
 
     def __init__(
         self,
-        new_builds: Callable[[tuple[str, ...], int], Builds],
-        tell: Callable[[str], None],
+        model: Model,
         with_totals: bool = False,
     ) -> None:
-        self._new_builds = new_builds
-        self._tell = tell
+        self._model = model
         self._with_totals = with_totals
         self._builds: dict[Any, Builds] = {}
         self._formulas: dict[Builds, Formulas] = {}
         self._tried: dict[Builds, dict[Part, int]] = {}
         self._checked: set[Builds] = set()
+        self._calendars: set[Calendar | None] = set()
+        self._first_values: Floats | None = None
+        self._has_warned_of_root = False
         self._last: tuple[IndexedTree, list[Share]] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ModelCompiler, (self._new_builds, self._tell, self._with_totals)
+        return ModelCompiler, (self._model, self._with_totals)
 
     def traced(self, tree: IndexedTree) -> Program:
         return Program(self._formulas_for(tree).templates, tree.periods)
@@ -136,7 +147,7 @@ class ModelCompiler(Compiler):
 
     @cached_property
     def _by_period(self) -> "ModelCompiler":
-        return ModelCompiler(self._new_builds, self._tell, with_totals=True)
+        return ModelCompiler(self._model, with_totals=True)
 
     def _builds_for(self, tree: IndexedTree) -> Builds:
         """Return the builds for a tree, or refuse it."""
@@ -144,8 +155,12 @@ class ModelCompiler(Compiler):
         periods = tree.last + 1 if isinstance(tree, PartialTree) else int(tree.periods.max()) + 1
         key = tree.components, periods
         if key not in self._builds:
-            self._builds[key] = self._new_builds(tree.components, periods)
+            self._builds[key] = self._model.builds(tree.components, periods)
         builds = self._builds[key]
+        if tree.calendar not in self._calendars:
+            self._calendars.add(tree.calendar)
+            self._model.warn_of_other_seasons(tree.calendar, periods)
+        self._warn_if_rootless(tree, builds)
         if not is_partial and tree.periods[tree.leaves].min() < periods - 1:
             tree.paths()  # Raises, and names the leaf that comes early.
         lacking = np.isnan(tree.values) & (tree.periods >= builds.first)[:, np.newaxis]
@@ -157,6 +172,20 @@ class ModelCompiler(Compiler):
                 "add it to that node's values"
             )
         return builds
+
+    def _warn_if_rootless(self, tree: IndexedTree, builds: Builds) -> None:
+        """On paths that start differently, a backtest's first decisions would see the start."""
+        if builds.first or not builds.early or self._has_warned_of_root:
+            return
+        if self._first_values is None or len(self._first_values) != len(tree.components):
+            self._first_values = tree.values[0]
+        elif not np.allclose(self._first_values, tree.values[0]):
+            self._has_warned_of_root = True
+            warn(
+                f"{listed(builds.early)} should be decided before anything is known, but the paths "
+                "have no root and differ in their first period, whose values those decisions then "
+                "see; put the same root in front of all paths, as with fan.with_root(values)"
+            )
 
     def _formulas_for(self, tree: IndexedTree) -> Formulas:
         builds = self._builds_for(tree)
@@ -191,7 +220,7 @@ class ModelCompiler(Compiler):
             shares = shares_by_node(_statements(builds, own, tree, paths[:, -1]), paths, variables)
         if builds not in self._checked:
             self._checked.add(builds)
-            self._tell(self.obstacle)
+            self._model.tell_of_slow_builds(self.obstacle)
             _warn_of_idle(self._idle_components(builds, own, tree))
         self._last = tree, shares
         return shares

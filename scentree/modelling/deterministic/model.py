@@ -1,28 +1,36 @@
 """A user's deterministic model with its data, as the rule of a `Problem`."""
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from ...core.checks import counted, listed, shown
 from ...core.errors import InputError, Note, warn
 from ...core.progress import remark
+from ...scenarios.calendar import Calendar
+from ...scenarios.dates import first_month
 from ...scenarios.tree import IndexedTree
+from ...solvers.checking import model_violation
 from ..compilers import Compiler, CompilingRule
 from ..node import Node
 from .builds import Build, Builds, built
 from .compiler import ModelCompiler, path_through
-from .members import members_of
+from .members import Members, members_of
 from .statement import Key
 from .time_axis import TimeAxis
 from .timing import DecisionTimes, VarGroup, checked_decide, checked_time
 from .trials import changes_by_component
 
 _MOST_DESCRIBED = 30
-"""The columns of the data that a description tries, with three builds each."""
+"""The columns of the data that a description tries, with four builds each."""
+
+_MISFIT = 1e-3
+"""A relative error that no solver's tolerance explains."""
 
 
 class DeterministicModel(CompilingRule):
@@ -45,7 +53,7 @@ class DeterministicModel(CompilingRule):
         timing.decisions(has_root=True)  # Calls the functions of `decide`.
 
     def compiler(self) -> Compiler:
-        return ModelCompiler(self.builds, self._tell)
+        return ModelCompiler(self)
 
     def __call__(self, block: Any, node: Node, past: Sequence[Any]) -> Any:
         raise InputError(
@@ -70,10 +78,37 @@ class DeterministicModel(CompilingRule):
                 "again"
             )
         has_root = periods > rows
-        return Builds(self._build, self._data, timing.decisions(has_root), components, has_root)
+        decisions = timing.decisions(has_root)
+        return Builds(self._build, self._data, decisions, components, has_root, timing.early())
 
-    def scenario_model(self, tree: IndexedTree, decisions: pd.DataFrame, leaf: Hashable) -> Any:
-        """Return the user's model on the path to `leaf`, with `decisions` by node loaded."""
+    def warn_of_other_seasons(self, calendar: Calendar | None, periods: int) -> None:
+        """Warn if the data's rows name other months than a tree with this calendar gives them.
+
+        It is no error, since a model that is the same all year may have any labels.
+        """
+        if calendar is None or calendar.step != "month" or calendar.first is None:
+            return
+        try:
+            labelled = first_month(self._data.index[:1], "month")
+        except InputError:
+            return
+        has_root = periods > len(self._data)
+        given = calendar.shifted(1 if has_root else 0).start
+        if labelled and given and labelled != given:
+            root = ", after their root," if has_root else ""
+            warn(
+                f"the first row of data is {labelled.title()}, but the scenarios{root} begin with "
+                f"{given.title()}; give them the same start. A root counts as the month before, so "
+                "a path model for a policy with a root starts a month earlier than the data"
+            )
+
+    def scenario_model(
+        self, tree: IndexedTree, decisions: pd.DataFrame, leaf: Hashable, total: float
+    ) -> Any:
+        """Return the user's model on the path to `leaf`, with `decisions` by node loaded.
+
+        They must hold there and give this `total`, unless that is NaN.
+        """
         leaves = {tree.labels[node]: node for node in tree.leaves.tolist()}
         if not isinstance(leaf, Hashable) or leaf not in leaves:
             raise InputError(
@@ -98,6 +133,8 @@ class DeterministicModel(CompilingRule):
             value = taken[decision.period][decision.column]
             if not variables[decision.name].fixed and not np.isnan(value):
                 variables[decision.name].set_value(value, skip_validation=True)
+        if not math.isnan(total):
+            _refuse_another_trees(members, total, leaf)
         return model
 
     def description(self) -> str:
@@ -111,16 +148,19 @@ class DeterministicModel(CompilingRule):
             "decided:",
             *_aligned(decided),
             "data enter:",
-            *_aligned(self._places_of_data()),
+            *_aligned(self._places_of_data(timing)),
         ]
         return "\n".join(lines)
 
-    def _places_of_data(self) -> dict[str, str]:
+    def _places_of_data(self, timing: DecisionTimes) -> dict[str, str]:
         numeric = [str(name) for name in self._data.select_dtypes("number").columns]
-        builds = self.builds(tuple(numeric[:_MOST_DESCRIBED]), len(self._data))
-        own = builds.trial(builds.own_values())
-        changes = changes_by_component(builds, own) if own else {}
-        return {name: _places(changes.get(name)) for name in numeric}
+        decisions = timing.decisions(has_root=False)
+        places = dict.fromkeys(numeric, "not tried, since there are so many columns")
+        for name in numeric[:_MOST_DESCRIBED]:
+            builds = Builds(self._build, self._data, decisions, [name], has_root=False)
+            own = builds.trial(builds.own_values())
+            places[name] = _places(changes_by_component(builds, own)[name] if own else None)
+        return places
 
     def _understood(self) -> tuple[DecisionTimes, str]:
         members = members_of(built(self._build, self._data.copy(), "data"))
@@ -129,7 +169,8 @@ class DeterministicModel(CompilingRule):
             variables=members.variables, axis=axis, decide=self._decide, time=self._time
         ), members.sense
 
-    def _tell(self, obstacle: str) -> None:
+    def tell_of_slow_builds(self, obstacle: str) -> None:
+        """Say once why the model is built for each path."""
         if not self._has_told:
             self._has_told = True
             note = (
@@ -142,6 +183,21 @@ class DeterministicModel(CompilingRule):
     def _identity(self) -> dict[str, Any]:
         """Return what a saved sweep's rows depend on."""
         return {name: value for name, value in vars(self).items() if name != "_has_told"}
+
+
+def _refuse_another_trees(members: Members, total: float, leaf: Hashable) -> None:
+    violation = model_violation(members.model, relax=True)
+    value = pyo.value(members.objective, exception=False)
+    if violation.size > _MISFIT:
+        fault = violation.fault
+    elif value is not None and not math.isclose(value, total, rel_tol=_MISFIT, abs_tol=_MISFIT):
+        fault = f"the objective is {value:.8g}, and not the solution's {total:.8g}"
+    else:
+        return
+    raise InputError(
+        f"the solution does not fit the path to node {shown(leaf)}: {fault}; give the tree on "
+        "which it was found, and leave the model and its data as they were"
+    )
 
 
 def _checked_build(build: Any) -> Build:
@@ -210,7 +266,7 @@ def _periods(periods: list[int]) -> str:
 
 def _places(keys: Iterable[Key] | None) -> str:
     if keys is None:
-        return "not tried"
+        return "cannot be random: build fails, or has other variables, on other values"
     places = set()
     for kind, name in keys:
         if kind == "cost":

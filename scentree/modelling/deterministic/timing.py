@@ -5,7 +5,7 @@ silently become the worst case.
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -85,6 +85,15 @@ class DecisionTimes:
             for variable in group.members:
                 found[variable.name] = self._decision(group, variable, has_root)
         return [found[variable.name] for variable in self._variables]
+
+    def early(self) -> list[str]:
+        """Return the variables that `decide` puts before the first period."""
+        return [
+            group.name
+            for group in self.groups
+            if group.rule is not None
+            and any(self.own_and_decided(group, member)[1] < 0 for member in group.members)
+        ]
 
     def own_and_decided(self, group: VarGroup, variable: Member) -> tuple[int | None, int]:
         """Return a variable's own period, and that in which it is decided: -1 or later."""
@@ -282,6 +291,8 @@ def _refuse_unplaced(groups: list[VarGroup], axis: TimeAxis, decide: Mapping[str
     unplaced = [group for group in timeless if group.rule is None or callable(group.rule)]
     if not unplaced:
         return
+    if len(timeless) == len(groups):
+        _refuse_other_labels(groups, axis)
     names = list(dict.fromkeys(group.local_name for group in unplaced))
     line = ", ".join([*(f'"{name}": "first"' for name in names), *(["..."] if decide else [])])
     message = (
@@ -296,13 +307,29 @@ def _refuse_unplaced(groups: list[VarGroup], axis: TimeAxis, decide: Mapping[str
                 f". If {group.local_name} exists at some times only, write "
                 f'time={{"{group.local_name}": {next(iter(positions))}}}'
             )
-    if len(timeless) == len(groups):
-        message += (
-            f". No variable at all is indexed by the labels of data, {listed(axis.labels, 4)}; if "
-            "the model counts time in another way, give data those labels, as with "
-            f"data.index = range({len(axis)})"
-        )
     raise InputError(message)
+
+
+def _refuse_other_labels(groups: list[VarGroup], axis: TimeAxis) -> None:
+    """If no variable has time but some have a long index, the data's labels are at fault."""
+    counts: Counter[tuple[Any, ...]] = Counter()
+    for group in groups:
+        if _timelike_positions(group, axis):
+            return
+        for values in zip(*(member.indices for member in group.members), strict=False):
+            counts[tuple(dict.fromkeys(values))] += 1
+    long_enough = [values for values in counts if len(values) >= max(len(axis), 2)]
+    if not long_enough:
+        return
+    times = list(max(long_enough, key=lambda values: (len(values) == len(axis), counts[values])))
+    mend = f"give data the model's own labels, as with {_labelling(times)}"
+    if len(times) != len(axis):
+        mend = f"give data a row for each of the model's periods, and then {_labelling(times)}"
+    raise InputError(
+        f"no variable is indexed by the labels of data, {listed(axis.labels, 3)}, so none has a "
+        f"time. If the model's times are {listed(times, 3)}, {mend}. If it has no time at all, say "
+        'when each variable is decided, as with decide={"x": "first", "*": "last"}'
+    )
 
 
 def _called(group: VarGroup, own: int | None) -> int:
