@@ -157,12 +157,23 @@ def _plain_columns(body: list[str], header: Row, separator: str) -> list[Row] | 
     text = separator.join(body)
     if '"' in text or (separator == " " and "  " in text):
         return None
-    columns = _by_column(text.split(separator), len(header))
+    cells = text.split(separator)
+    columns = [cells[k :: len(header)] for k in range(len(header))]
+    if _may_be_padded(text, separator):
+        columns = list(map(_trimmed, columns))
     return None if "" in columns[0] or header[0] in columns[0] else columns
 
 
-def _by_column(cells: Row, width: int) -> list[Row]:
-    return [list(map(str.strip, cells[k::width])) for k in range(width)]
+def _may_be_padded(text: str, separator: str) -> bool:
+    """A few searches of the whole text are quicker than trimming each cell."""
+    if not text.isascii() or text[:1].isspace() or text[-1:].isspace():
+        return True
+    blanks = [blank for blank in " \t\v\f" if blank != separator and blank in text]
+    return any(blank + separator in text or separator + blank in text for blank in blanks)
+
+
+def _trimmed(cells: Row) -> Row:
+    return list(map(str.strip, cells))
 
 
 def _parsed(body: list[str], first: int, separator: str, source: str) -> Iterator[NumberedRow]:
@@ -216,7 +227,7 @@ def _fitted_columns(
             row = row[:width] + [""] * (width - len(row))
         cells += row
         lines.append(line)
-    return _by_column(cells, width), lines, remarked
+    return [_trimmed(cells[k::width]) for k in range(width)], lines, remarked
 
 
 def _check_remark(row: Row, width: int, last_above: str, place: str) -> None:
