@@ -24,6 +24,7 @@ from .paths.cutting import cut_paths as cut_paths
 from .paths.fitting import fit_paths as fit_paths
 from .paths.histories.reading import read_history as read_history
 from .paths.path_model import PathModel as PathModel
+from .policies.hold import Hold as Hold
 from .policies.policy import Policy as Policy
 from .policies.rolling import RollingHorizon as RollingHorizon
 from .policies.trained import TrainedPolicy as TrainedPolicy

@@ -70,20 +70,19 @@ def room(size: Any) -> Any:
 class PyomoSteps:
     """Takes the steps along one path."""
 
-    def __init__(self, problem: Problem, compiler: Compiler, settings: Settings) -> None:
+    def __init__(self, problem: Problem, compiler: Compiler) -> None:
         self._problem = problem
         self._compiler = compiler
-        self._settings = settings
         self._kept: Any = None
 
-    def step(self, tree: IndexedTree, held: Held, end: int) -> SolvedStep:
+    def step(self, tree: IndexedTree, held: Held, end: int, settings: Settings) -> SolvedStep:
         """Solve `tree`, whose first `end` nodes are a chain, and settle those that are open."""
         done = len(held.earned)
         model, can_be_kept = self._grown(tree, held, end)
         variables = (x for node in range(end) for _, x in members(model.node[node], pyo.Var))
         initial = [(variable, variable.value) for variable in variables]
         step = SolvedStep(
-            answer=self._solve(model, held),
+            answer=self._solve(model, held, settings),
             taken=[_values(model.node[node]) for node in range(done, end)],
             earned=[float(pyo.value(model.node_objective[node])) for node in range(done, end)],
         )
@@ -123,17 +122,17 @@ class PyomoSteps:
             model.node_objective[node] = 0.0 if math.isnan(earned) else earned
         return model, can_be_kept
 
-    def _solve(self, model: Any, held: Held) -> Answer:
+    def _solve(self, model: Any, held: Held, settings: Settings) -> Answer:
         """Earlier decisions hold only to a solver's tolerance, so a second try gives them room."""
         fixed = _fix_held(model, held)
         domains = [(variable.domain, variable.lower, variable.upper) for variable in fixed]
         try:
             if fixed:
                 with suppress(InfeasibleError):
-                    return run_solver(model, replace(self._settings, diagnose=0))
+                    return run_solver(model, replace(settings, diagnose=0))
                 blocks = [model.node[node] for node, own in enumerate(held.decisions) if own]
-                _loosen(blocks, fixed, self._settings.relax)
-            return run_solver(model, self._settings)
+                _loosen(blocks, fixed, settings.relax)
+            return run_solver(model, settings)
         finally:
             for variable, (domain, lower, upper) in zip(fixed, domains, strict=True):
                 variable.unfix()

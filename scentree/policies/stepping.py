@@ -6,8 +6,8 @@ the decisions of the next nodes of the chain.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,6 +37,7 @@ class Trajectory:
         taken: each period's decisions.
         earned: its own objective; NaN if a user told the decisions, and we did not take them.
         nodes: on a fixed tree, the nodes that the periods stood for.
+        schedule: for a policy that keeps to one, its decisions in all periods.
         optimum: that of the last solve.
         proven: whether every solve proved the gap asked for.
         gap: the largest gap of those solves.
@@ -46,6 +47,7 @@ class Trajectory:
     taken: tuple[Decisions, ...] = ()
     earned: tuple[float, ...] = ()
     nodes: tuple[int, ...] = ()
+    schedule: tuple[Decisions, ...] = ()
     optimum: float = math.nan
     proven: bool = True
     gap: float = 0.0
@@ -78,7 +80,17 @@ class Stepper:
         self.settings = settings
         self.compiler = compiler_of(problem)
         self.kept: Any = None  # For a policy that takes its own steps, and has things to keep.
-        self._in_pyomo = PyomoSteps(problem, self.compiler, settings)
+        self._in_pyomo = PyomoSteps(problem, self.compiler)
+
+    @contextmanager
+    def without_diagnosis(self) -> Iterator[None]:
+        """Spare the search for why a step is infeasible, where that is no fault."""
+        settings = self.settings
+        self.settings = replace(settings, diagnose=0)
+        try:
+            yield
+        finally:
+            self.settings = settings
 
     def step(
         self, tree: IndexedTree, before: Trajectory, end: int, given: Decisions | None = None
@@ -95,7 +107,7 @@ class Stepper:
         held = Held(decisions, before.earned, value_of)
         form = arrays_of(self.problem, tree, self.settings, self.compiler, len(before.taken))
         if form is None:
-            answer, taken, earned = self._in_pyomo.step(tree, held, end)
+            answer, taken, earned = self._in_pyomo.step(tree, held, end, self.settings)
         else:
             answer, taken, earned = self._on_arrays(form, held, end)
         if tidy := tidy_of(self.problem):

@@ -61,6 +61,8 @@ def backtest_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
         mean, high, foresight, regret, most_regret = (row[name] for name in names)
         figures += [mean, high - mean, foresight, regret, most_regret - regret]
         figures += [row["gain"], row["gain_high"] - row["gain"], row["risk"]]
+        lead = row.get("over_hold", math.nan)
+        figures += [lead, row.get("over_hold_high", math.nan) - lead]
     texts = iter(amounts(figures))
     cells = [
         {
@@ -71,6 +73,7 @@ def backtest_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
             "regret": give_or_take(next(texts), next(texts)),
             "gain": give_or_take(next(texts), next(texts)),
             "risk": next(texts),
+            "over hold": give_or_take(next(texts), next(texts)),
             "infeasible": str(row["infeasible_paths"]),
             "failed": str(row["failed_paths"]),
             "use": "this" if row.get("recommended") else "",
@@ -81,6 +84,7 @@ def backtest_cells(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
         cells,
         risk=all(x["backtest"].startswith(x["risk"]) for x in cells),
         use=not any(x["use"] for x in cells),
+        **{"over hold": not any("hold" in row for row in rows)},
     )
 
 

@@ -48,6 +48,12 @@ def plot_sweep(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             _draw_backtests(ax, _finite(rows[along]), rows, style, named)
     if "random" in table:
         _draw_random_samples(ax, table, along)
+    # The held schedule's figure is the risk measure, which shares this axis only as a mean.
+    if "hold" in table and np.allclose(table["risk"], table["backtest"], equal_nan=True):
+        held = _finite(table["hold"])[0]
+        ax.axhline(
+            held, color="black", linestyle="-.", lw=1, label="the mean path's schedule, held"
+        )
     foresight = table["foresight"].iloc[0] if "foresight" in table else np.nan
     if np.isfinite(foresight):
         ax.axhline(foresight, color=FAINT, linestyle=":", label="test paths with foresight")

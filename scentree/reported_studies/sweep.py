@@ -20,6 +20,7 @@ from ..scenarios.metric import Metric
 from ..studies.comparing import seen_paths
 from ..studies.saved_rows import SavedRows
 from ..studies.sweep_rows import (
+    HOLD,
     MEAN_PATH,
     Case,
     Row,
@@ -27,6 +28,7 @@ from ..studies.sweep_rows import (
     advised,
     beside_random,
     checked_targets,
+    hold_columns,
     random_samples,
     recommended,
     sweep_table,
@@ -101,7 +103,10 @@ def sweep(
         ``unstable``, the first decision that varies most for its size, if by over a tenth.
         With `test`, a reduced fan's row also has the ``risk`` of the random samples, on average
         (``random``) and at best (``random_best``), and its paired lead ``over_random``, with
-        ``_low`` and ``_high``. The table's ``attrs["advice"]`` has the main findings in sentences.
+        ``_low`` and ``_high``. Where keeping to the mean path's schedule differs from planning on
+        it anew, ``hold`` is the ``risk`` of `Hold`, and ``over_hold`` the row's lead, with ``_low``
+        and ``_high``; a tree that loses to it is not recommended.
+        The table's ``attrs["advice"]`` has the main findings in sentences.
 
     >>> spread = Problem(lambda block, node, past: node["value"] ** 2)
     >>> sweep(spread, Fan([[0, 1], [0, 3]]), [1, 0])[["tolerance", "nodes", "objective"]]
@@ -174,8 +179,15 @@ def sweep(
                     waiting.append(case)
                 finish_rows()
         if test is not None:
-            choice = recommended(problem, {MEAN_PATH: baselines[MEAN_PATH]} | done)
+            if HOLD not in baselines and (held := study.held(queue, baselines[MEAN_PATH])):
+                baselines[HOLD] = held
+                if saved:
+                    saved.save(held)
+            rivals = _rivals(baselines)
+            choice = recommended(problem, rivals | done)
             for case in cases():
+                if HOLD in rivals and case.backtest and (schedule_kept := rivals[HOLD].backtest):
+                    case.row.update(hold_columns(problem, case.backtest, schedule_kept))
                 case.row["recommended"] = case.target == choice
     finally:
         if folder and cases():
@@ -184,12 +196,21 @@ def sweep(
             _save_table(cases(), folder)
             save_plot(folder / "sweep.png", cases(), problem.currency)
     record = about or {}
-    found = findings(cases(), baselines.get(MEAN_PATH), problem, fan, record.get("Command"))
+    found = findings(cases(), _rivals(baselines), problem, fan, record.get("Command"))
     if folder:
         write_report(folder / "report.html", cases(), found, problem, fan, options, record)
     table = sweep_table(case.row for case in cases())
     table.attrs["advice"] = found.advice
     return table
+
+
+def _rivals(baselines: Mapping[Target, Case]) -> dict[Target, Case]:
+    """Return the plans that a tree has to beat: the mean path, and its schedule if that differs."""
+    rivals = {target: baselines[target] for target in (MEAN_PATH, HOLD) if target in baselines}
+    tests = [case.backtest for case in rivals.values() if case.backtest]
+    if len(tests) == 2 and tests[0]._earns_the_same_as(tests[1]):
+        del rivals[HOLD]
+    return rivals
 
 
 def _remark_on_resuming(

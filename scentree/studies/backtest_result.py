@@ -12,6 +12,8 @@ from ..core.estimate import Estimate, figure
 from ..core.notebook import summary
 from ..scenarios.fan import Fan
 
+_ROUNDING = 1e-7
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
@@ -88,6 +90,11 @@ class Backtest:
                 "a paired comparison needs the same fan for both"
             )
         return self._difference(self.objectives, other.objectives)
+
+    def _earns_the_same_as(self, other: "Backtest") -> bool:
+        """Return whether the two agree on every path, as far as their solves can tell."""
+        gap = max(self.paths["gap"].max(), other.paths["gap"].max(), _ROUNDING)
+        return np.allclose(self.objectives, other.objectives, rtol=gap, atol=0, equal_nan=True)
 
     def _difference(self, these: Floats, those: Floats) -> Estimate:
         with np.errstate(invalid="ignore"):

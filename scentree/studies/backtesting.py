@@ -28,6 +28,7 @@ from ..scenarios.fan import Fan, checked_fan, root_foresees
 from ..scenarios.metric import Metric, checked_metric
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
 from .backtest_result import Backtest
+from .persistence import persistence_warning
 
 
 def backtest(
@@ -65,7 +66,15 @@ def backtest(
     (-108390, -115406)
     """
     queue = SolveQueue(snapshot(checked_problem(problem)), options, executor)
-    return next(backtests(queue, {"": tree}, checked_fan(fan), step, metric))
+    result = next(backtests(queue, {"": tree}, checked_fan(fan), step, metric))
+    warn_of_persistence(tree, fan)
+    return result
+
+
+def warn_of_persistence(plan: "TreeLike | Policy", fan: Fan) -> None:
+    """Warn if the plan is a fixed tree, and the test paths stay away from it."""
+    if not isinstance(plan, Policy) and (caution := persistence_warning(index_tree(plan), fan)):
+        warn(caution)
 
 
 def backtests(
@@ -80,11 +89,7 @@ def backtests(
     warn_of_foresight([simulation.foreseen for simulation in simulations.values()], step)
     foresight = Foresight()
     for name, simulation in simulations.items():
-        simulation.start(foresight)
-        with progress(f"backtest of {name}" if name else "backtest", len(fan)) as task:
-            for _ in queue.run():
-                task.done = len(simulation.trajectories)
-        yield simulation.result(foresight)
+        yield simulation.run(f"backtest of {name}" if name else "backtest", foresight)
 
 
 def foreseen(forks: Sequence[int], step: int, fan: Fan) -> tuple[int, ...]:
@@ -164,6 +169,14 @@ class Simulation:
                 foresight.asked.add(path)
                 alone = self._policy.alone(values)
                 self._queue.add(partial(optimum, alone), partial(foresight.keep, path))
+
+    def run(self, title: str, foresight: Foresight) -> Backtest:
+        """Follow all the paths, with the queue to itself."""
+        self.start(foresight)
+        with progress(title, len(self._fan)) as task:
+            for _ in self._queue.run():
+                task.done = len(self.trajectories)
+        return self.result(foresight)
 
     def is_done(self, foresight: Foresight) -> bool:
         """Return whether every path has ended."""

@@ -29,7 +29,7 @@ from .sweep_rows import Case, Target
 VERSION = 2
 """Version 1 has no rows of random samples, and none that names its reduction."""
 
-_KINDS = ("tolerance", "keep", "mean", "random")
+_KINDS = ("tolerance", "keep", "mean", "hold", "random")
 _DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error)
 _AFRESH = "leave out resume=True to start afresh, or name another folder with out="
 

@@ -40,7 +40,8 @@ class Target(NamedTuple):
     """What a row asks for: a tree of some ``tolerance``, or so many scenarios to ``keep``.
 
     It names its `construction`, `values` and `reduction` only where the sweep has several. The
-    kinds ``mean`` and ``random`` are baselines, and `draw` counts the random samples of one size.
+    kinds ``mean``, ``hold`` and ``random`` are baselines, and `draw` counts the random samples of
+    one size.
     """
 
     kind: str
@@ -59,7 +60,7 @@ class Target(NamedTuple):
     @property
     def is_baseline(self) -> bool:
         """Whether it is solved and saved as a row is, but is none of the table's."""
-        return self.kind in ("mean", "random")
+        return self.kind in ("mean", "hold", "random")
 
     def __str__(self) -> str:
         parts = [f"{self.kind} {self.amount:.12g}", *self.variant.values()]
@@ -70,6 +71,9 @@ class Target(NamedTuple):
 
 MEAN_PATH = Target("mean", 1)
 """The baseline of all backtests."""
+
+HOLD = Target("hold", 1)
+"""The mean path's schedule, held: a second baseline, where it differs from the first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,17 +266,32 @@ def beside_random(case: Case, samples: Sequence[Case], problem: Problem) -> Case
     return replace(case, row=case.row | columns)
 
 
+def hold_columns(problem: Problem, result: Backtest, held: Backtest) -> Row:
+    """Return the columns that set a row's backtest beside that of the held schedule."""
+    with np.errstate(invalid="ignore"):
+        lead = Estimate(scores(problem, result) - scores(problem, held), held.fan.probabilities)
+    return {
+        "hold": risk_of(problem, held.objectives, held.fan),
+        "over_hold": lead.mean,
+        "over_hold_low": lead.interval[0],
+        "over_hold_high": lead.interval[1],
+    }
+
+
 def ranked(problem: Problem, cases: Iterable[Case]) -> Ranking:
     """Rank the cases that have a backtest, under their targets."""
     return ranking(problem, {case.target: case.backtest for case in cases if case.backtest})
 
 
 def recommended(problem: Problem, cases: Mapping[Target, Case]) -> Target | None:
-    """Return the smallest tree not clearly worse than the best, if any beats the mean path."""
+    """Return the smallest tree not clearly worse than the best, if any beats the baselines."""
     ranks = ranked(problem, cases.values())
-    if not any(ranks.beats(target, MEAN_PATH) for target in ranks.names):
+    baselines = [target for target in cases if target.is_baseline]
+    if not any(all(ranks.beats(target, x) for x in baselines) for target in ranks.names):
         return None
-    better = [target for target in ranks.level() if ranks.lead(target, MEAN_PATH).mean > 0]
+    better = [
+        target for target in ranks.level() if all(ranks.lead(target, x).mean > 0 for x in baselines)
+    ]
     return min(better, key=lambda target: len(cases[target].tree), default=None)
 
 

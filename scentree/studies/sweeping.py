@@ -14,6 +14,7 @@ from ..core.errors import InputError, SolveError
 from ..core.progress import progress
 from ..parallel.queue import SolveQueue
 from ..parallel.worker import Options
+from ..policies.hold import Hold, survives
 from ..policies.stepping import step_settings
 from ..problem import Problem
 from ..scenarios.fan import Fan, checked_fan
@@ -23,6 +24,7 @@ from ..trees.bias import warn_of_flaws
 from .backtest_result import Backtest
 from .backtesting import Foresight, Simulation, paths_for, warn_of_foresight
 from .sweep_rows import (
+    HOLD,
     MEAN_PATH,
     Case,
     Target,
@@ -100,6 +102,21 @@ class Sweep:
                 if simulations:
                     done = sum(len(simulation.trajectories) for simulation in simulations.values())
                     task.note = f"{done} of {len(simulations) * len(foresight.asked)} test paths"
+
+    def held(self, queue: SolveQueue, mean_path: Case) -> Case | None:
+        """Return the case of the mean path's schedule, held; None if it could not be kept."""
+        if self.test is None or mean_path.solution is None or mean_path.backtest is None:
+            return None
+        path = index_tree(mean_path.tree)
+        tests = paths_for(self.test, path.components, None)
+        relax = bool(queue.options.get("relax"))
+        if not survives(queue.problem, path, mean_path.solution.decisions, tests, relax):
+            return None
+        foresight = Foresight(dict(enumerate(mean_path.backtest.foresight.tolist())))
+        simulation = Simulation(queue, Hold(queue.problem, path), self.test, self.step, None)
+        result = simulation.run("backtest of the held schedule", foresight)
+        row = with_backtest(mean_path.row, result)
+        return replace(mean_path, target=HOLD, row=row, backtest=result)
 
     def inputs(self, problem: Problem, options: Mapping[str, Any]) -> dict[str, object]:
         """Return all that a row depends on, under the names that saved rows give it."""

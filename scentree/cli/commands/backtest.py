@@ -50,7 +50,7 @@ def backtest(
     from ...parallel.queue import SolveQueue
     from ...problem import snapshot
     from ...scenarios.tree import index_tree
-    from ...studies.backtesting import backtests, first_trouble
+    from ...studies.backtesting import backtests, first_trouble, warn_of_persistence
     from ...tables.writing import write_csv
 
     files = [file for file in (tree, against) if file]
@@ -67,6 +67,7 @@ def backtest(
         with working.executor() as executor:
             queue = SolveQueue(snapshot(problem), solving.options(), executor)
             result, *others = backtests(queue, plans, paths, step, measuring.metric())
+        warn_of_persistence(given[0], paths)
 
     table = result.paths.reset_index()
     means = {

@@ -192,7 +192,8 @@ def _print_table(
         text += f"\n\nBacktest on {described(test)}, with 95 % intervals\n"
         text += aligned(backtest_cells(rows))
         if all(row.get("recommended") is False for row in rows):
-            text += "\nNo tree clearly beats planning on the mean path."
+            held = ", anew or held" if "hold" in rows[0] else ""
+            text += f"\nNo tree clearly beats planning on the mean path{held}."
     print_result(text, rows, as_json)
     if failed := sum(bool(row["status"] == "failed" or row.get("failed_paths")) for row in rows):
         say(f"note: a solve failed in {counted(failed, 'row')}; --resume tries again")

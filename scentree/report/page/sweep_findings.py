@@ -1,7 +1,7 @@
 """What a sweep found, in sentences. A command to run follows on a line of its own."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,8 +12,9 @@ from ...problem import Problem
 from ...scenarios.fan import Fan, rooted
 from ...scenarios.tree import index_tree
 from ...studies.comparing import seen_paths
+from ...studies.persistence import persistence_warning
 from ...studies.stability import SAME_DECISION, Drift, drifts
-from ...studies.sweep_rows import MEAN_PATH, Case, first_decisions, ranked
+from ...studies.sweep_rows import HOLD, MEAN_PATH, Case, Target, first_decisions, ranked
 from ...trees.bias import wrong_mean
 from ..figures import amounts, give_or_take, money
 from .findings import caveats
@@ -41,9 +42,17 @@ class Findings:
 
 
 def findings(
-    cases: Sequence[Case], baseline: Case | None, problem: Problem, fan: Fan, command: str | None
+    cases: Sequence[Case],
+    rivals: Mapping[Target, Case],
+    problem: Problem,
+    fan: Fan,
+    command: str | None,
 ) -> Findings:
-    """Return which tree to use, how stable its solution is, and what explains the drift."""
+    """Return which tree to use, how stable its solution is, and what explains the drift.
+
+    `rivals` are the baselines of a backtest, if there was one.
+    """
+    baseline = rivals.get(MEAN_PATH)
     solved = sorted((case for case in cases if case.solution), key=lambda case: case.row["nodes"])
     if not solved:
         nothing = ["No tree gave a solution; each row's message has the reason."]
@@ -53,7 +62,7 @@ def findings(
     stable = next((drift for drift in tails if drift.stable), None)
     stability = _stable(stable, problem) if stable else _not_stable(tails, solved, problem)
     if baseline:
-        verdict, *remarks = _choice(cases, baseline, problem)
+        verdict, *remarks = _choice(cases, rivals, problem)
         if baseline.backtest and (seen := seen_paths(fan, baseline.backtest.fan)):
             remarks.append(f"Take care: {seen}.")
         lead = [verdict, *remarks, stability, *_against_random(cases)]
@@ -140,12 +149,12 @@ def _not_stable(tails: Sequence[Drift], solved: Sequence[Case], problem: Problem
     )
 
 
-def _choice(cases: Sequence[Case], baseline: Case, problem: Problem) -> list[str]:
+def _choice(cases: Sequence[Case], rivals: Mapping[Target, Case], problem: Problem) -> list[str]:
     tests = {case.target: case.backtest for case in cases if case.backtest}
-    ranks = ranked(problem, [baseline, *cases])
+    ranks = ranked(problem, [*rivals.values(), *cases])
     case_of = {case.target: case for case in cases}
     paths = counted(len(next(iter(tests.values())).fan), "test path")
-    trees = [target for target in ranks.names if target != MEAN_PATH]
+    trees = [target for target in ranks.names if not target.is_baseline]
     chosen = next((case for case in cases if case.row["recommended"]), None)
     if not trees:
         return [f"No tree's plan had a solution on all {paths}.", *caveats(tests, problem)]
@@ -159,7 +168,12 @@ def _choice(cases: Sequence[Case], baseline: Case, problem: Problem) -> list[str
     versus = versus if math.isfinite(lead.mean) else "the mean path fails"
     limit = "" if problem.risk else f"; perfect foresight has a mean of {money(foresight, problem)}"
     figures = f"gave {measure} of {money(figure, problem)} ({versus}){limit}."
-    if not chosen:
+    if not chosen and HOLD in ranks.names and ranks.lead(HOLD, MEAN_PATH).mean > 0:
+        sentences = [
+            f"On {paths} no tree clearly beats holding the mean path's schedule, so solve once on "
+            f"the mean path, and keep to that. The best tree, {named(case)}, {figures}"
+        ]
+    elif not chosen:
         sentences = [
             f"On {paths} there is no clear winner: no tree clearly beats planning on the mean "
             f"path, so use that, or test on more paths. The best tree, {named(case)}, {figures}"
@@ -174,7 +188,21 @@ def _choice(cases: Sequence[Case], baseline: Case, problem: Problem) -> list[str
             )
         elif len(trees) > 1:
             sentences.append("Compared path by path at 95 %, it beats each other tree.")
+    if HOLD in ranks.names:
+        sentences.append(_against_hold(case, problem))
+    if caution := persistence_warning(index_tree(case.tree), tests[case.target].fan):
+        sentences.append(f"Take care: {caution}.")
     return [*sentences, *caveats(tests, problem)]
+
+
+def _against_hold(case: Case, problem: Problem) -> str:
+    lead = case.row["over_hold"]
+    held, size, reach = amounts([case.row["hold"], abs(lead), case.row["over_hold_high"] - lead])
+    return (
+        f"Holding the mean path's schedule gave {problem.risk or 'a mean'} of "
+        f"{money(held, problem)}, and {case.target} is {give_or_take(size, reach)} "
+        f"{'better' if lead > 0 else 'worse'} than that."
+    )
 
 
 def _against_random(cases: Sequence[Case]) -> list[str]:
