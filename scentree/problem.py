@@ -13,8 +13,10 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from .core.arrays import Floats
-from .core.checks import choice, shown
+from .core.checks import choice, shown, whole_number
 from .core.errors import InputError, warn
+from .decomposition.benders.holding import checked_fix, held_form, hold_in_model
+from .decomposition.benders.routing import Call, may_split, solve_split
 from .modelling.blocks import Rule, add_nodes, empty_model, set_objective, warn_of_no_cost
 from .modelling.charts import Chart, plain_charts
 from .modelling.compilers import Compiler, RuleCompiler, new_compiler
@@ -23,7 +25,7 @@ from .modelling.deterministic.model import DeterministicModel
 from .modelling.formulas import UntraceableError
 from .modelling.node import Node
 from .modelling.on_tree import TreeForm, on_tree
-from .modelling.program import Program
+from .modelling.program import NoProgramError, Program
 from .modelling.risk import CVaR, NestedCVaR, RiskMeasure, checked_risk
 from .modelling.risk_objective import objective_value, warn_if_idle
 from .modelling.tidying import Tidy, tidied_table
@@ -182,20 +184,37 @@ class Problem:
         """
         return self._pyomo_model(index_tree(tree), compiler_of(self))
 
-    def solve(self, tree: TreeLike, *, method: str = "extensive", **options: Any) -> Solution:
+    def solve(
+        self,
+        tree: TreeLike,
+        *,
+        method: str = "extensive",
+        fix: "Mapping[str, float] | pd.Series[float] | None" = None,
+        threads: int | None = None,
+        **options: Any,
+    ) -> Solution:
         """Solve on `tree`; `options` are those of `scentree.solve`.
 
         Here `start` may also be a table like `Solution.decisions`, with any of its columns.
 
         Args:
             tree: a tree or a fan.
-            method: ``"extensive"`` gives the whole model to the solver. ``"hedging"`` solves path
-                by path with mpi-sppy, on all ranks of ``mpiexec`` if there are any. It also takes
-                `iterations` (200 at most by default) and a fixed penalty `rho`. ``"auto"`` is
-                ``"extensive"``, unless a subclass has a method of its own.
+            method: ``"extensive"`` gives the whole model to the solver. ``"benders"`` is the
+                L-shaped method, which solves the branches below the first fork one by one.
+                ``"hedging"`` solves path by path with mpi-sppy, on all ranks of ``mpiexec`` if
+                there are any. It also takes `iterations` (200 at most by default) and a fixed
+                penalty `rho`. ``"auto"`` is ``"benders"`` for a large linear model on hundreds of
+                scenarios that part at one node, and else ``"extensive"``.
+            fix: decisions of the root to hold, by their names in `Solution.decisions`. If that
+                leaves the branches nothing to share, they are solved one by one.
+            threads: for solving branches side by side; by default one for each core. The result
+                does not depend on it.
         """
         indexed = index_tree(tree)
-        if choice("method", method, ["extensive", "hedging", "auto"]) == "hedging":
+        method = choice("method", method, ["extensive", "hedging", "auto", "benders"])
+        held = {} if fix is None else checked_fix(fix)
+        _check_method(method, fix is not None, threads)
+        if method == "hedging":
             from .decomposition.hedging.iteration import solve_by_hedging
 
             build = snapshot(self).with_risk(None).extensive_form
@@ -208,14 +227,37 @@ class Problem:
         settings = checked_settings(options)
         compiler = compiler_of(self)
         began = time.perf_counter()
-        if form := arrays_of(self, indexed, settings, compiler):
+        program = None
+        if may_split(method, indexed, settings, bool(held)):
+            made = program_or_obstacle(self, indexed, compiler)
+            program = made if isinstance(made, Program) else None
+            call = Call(
+                method=method,
+                source=tree,
+                tree=indexed,
+                program=made,
+                maximise=self.sense == "max",
+                risk=self.risk,
+                settings=settings,
+                threads=threads,
+                fix=held,
+                start=start,
+                began=began,
+            )
+            if found := solve_split(call):
+                return found if held else self._tidied(found, indexed)
+        if form := arrays_of(self, indexed, settings, compiler, program=program):
             if start is not None:
                 form = replace(form, initial=form.values_in(start))
+            if held:
+                form = held_form(form, held, settings.relax)
             built = time.perf_counter() - began
             solution = self._solve_arrays(form, settings)
             has_cost = form.program.has_cost()
         else:
             model = _loaded(self._model_to_solve(indexed, compiler), start)
+            if held:
+                hold_in_model(model, held, settings.relax)
             built = time.perf_counter() - began
             if overrides(self, "solve_model"):
                 solution = self.solve_model(model, **options)
@@ -224,7 +266,8 @@ class Problem:
             has_cost = not _is_rule_alone(self) or model.has_cost
         if not has_cost:
             warn_of_no_cost()
-        solution = self._tidied(solution, indexed)
+        if not held:  # Tidying could change what is held.
+            solution = self._tidied(solution, indexed)
         return replace(solution, seconds={"build": built, **solution.seconds})
 
     def scenario_model(self, tree: TreeLike, solution: Solution, leaf: Hashable) -> Any:
@@ -480,22 +523,37 @@ def quick_program_of(problem: Problem, tree: IndexedTree, compiler: Compiler) ->
     return compiler.quick_program(tree)
 
 
+def program_or_obstacle(
+    problem: Problem, tree: IndexedTree, compiler: Compiler
+) -> Program | NoProgramError:
+    """Return the program, even if it must be made node by node; or else why there is none."""
+    if not _is_rule_alone(problem):
+        return NoProgramError("its class has its own extensive_form or solve_model")
+    try:
+        program = quick_program_of(problem, tree, compiler) or compiler.node_by_node(tree)
+    except NoProgramError as error:
+        return error
+    warn_if_untraced(problem, compiler)
+    return program
+
+
 def arrays_of(
     problem: Problem,
     tree: IndexedTree,
     settings: Settings,
     compiler: Compiler | None = None,
     decided: int = 0,
+    program: Program | None = None,
 ) -> TreeForm | None:
     """Return the extensive form from the program, or None if it has to be built in Pyomo.
 
-    A policy's step tells how many nodes are `decided`.
+    A policy's step tells how many nodes are `decided`. The `program` may have been made already.
     """
     risk = problem.risk
     if settings.solver != "highs" or type(risk) not in (type(None), CVaR, NestedCVaR):
         return None
     compiler = compiler or compiler_of(problem)
-    program = quick_program_of(problem, tree, compiler)
+    program = program or quick_program_of(problem, tree, compiler)
     if program is None:
         return None
     try:
@@ -504,6 +562,19 @@ def arrays_of(
         compiler.obstacle = compiler.obstacle or str(error)
         return None
     return with_cvar(form, risk) if isinstance(risk, CVaR | NestedCVaR) else form
+
+
+def _check_method(method: str, has_fix: bool, threads: int | None) -> None:
+    if has_fix and method == "hedging":
+        raise InputError("method='hedging' cannot take fix=; leave out the method")
+    if threads is None:
+        return
+    whole_number("threads", threads, 1)
+    if method in ("extensive", "hedging") and not has_fix:
+        raise InputError(
+            f"threads= has no effect on method={method!r}; use method='benders', or give the "
+            "solver its own option, as in options={'threads': 2}"
+        )
 
 
 def _is_rule_alone(problem: Problem) -> bool:

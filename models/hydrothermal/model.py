@@ -26,7 +26,7 @@ from .portfolio_file import BUILT_IN, read_portfolio
 from .rule import PortfolioRule, load_decisions
 from .tree_checks import check_components, check_storage
 
-METHODS = ("extensive", "lagrangian", "auto", "hedging")
+METHODS = ("extensive", "lagrangian", "auto", "hedging", "benders")
 
 AUTO_BINARIES = 10_000
 """Up to this many units times nodes, ``"auto"`` takes the extensive form."""
@@ -74,14 +74,21 @@ class HydroThermal(st.Problem):
                 schedule unless ``start=False``. ``"lagrangian"`` is far faster on a large tree
                 and also gives `Solution.prices`, but cannot prove a gap under that of the LP
                 relaxation. ``"auto"`` picks one of these two by size and, unless the portfolio
-                `is_basic`, hands a schedule that misses the gap to HiGHS. ``"hedging"`` is that of
-                `Problem.solve`. With ``duals=True`` the extensive form gives `Solution.prices` too.
+                `is_basic`, hands a schedule that misses the gap to HiGHS. ``"hedging"``,
+                ``"benders"``, `fix` and `threads` are those of `Problem.solve`. With
+                ``duals=True`` there are `Solution.prices` too.
         """
         indexed = index_tree(tree)
         check_components(self.portfolio, indexed)
         check_storage(self.portfolio, indexed)
-        if method == "hedging":
-            solution = super().solve(indexed, method=method, **options)
+        given = {name: options.pop(name, None) for name in ("fix", "threads")}
+        given = {name: value for name, value in given.items() if value is not None}
+        if method == "lagrangian" and given:
+            raise st.InputError(
+                f'method="lagrangian" cannot take {next(iter(given))}=; leave out one of the two'
+            )
+        if method in ("hedging", "benders") or given:
+            solution = super().solve(indexed, method=method, **given, **options)
         else:
             start = options.get("start", True)
             table = start if isinstance(start, pd.DataFrame) else None

@@ -171,6 +171,26 @@ class Fan:
         values, probabilities, components, names, calendar = parts_of(frame)
         return cls(values, probabilities, components=components, names=names, calendar=calendar)
 
+    @classmethod
+    def two_stage(cls, table: Any, probabilities: ArrayLike | None = None) -> Fan:
+        """Return the fan of a root and one period, for decisions before and after the data.
+
+        The root holds the scenarios' mean. The names are those of the table's index.
+
+        Args:
+            table: a row for each scenario and a column for each component: a DataFrame, a Series,
+                a dict of columns or an array. A column ``probability`` gives the probabilities,
+                and a column ``scenario`` the names.
+            probabilities: one for each row, equal by default.
+
+        >>> Fan.two_stage({"bread": [80, 120], "cake": [10, 30]})
+        Fan(2 scenarios, 2 periods, components: bread, cake)
+        """
+        from .two_stage import parts_of
+
+        values, chances, components, names = parts_of(table, probabilities)
+        return cls(values[:, np.newaxis], chances, components=components, names=names).with_root()
+
     def to_frame(self) -> pd.DataFrame:
         """Return a long table: ``scenario``, ``period``, ``probability``, then the components."""
         from .frames import long_table

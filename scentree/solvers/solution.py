@@ -87,6 +87,8 @@ class Solution:
             ``total``, and its ``probability``.
         violation: the most by which the decisions break a constraint or a bound, as a share of
             the size of its terms; NaN if that is not known.
+        log: of the L-shaped method, a row for each round: ``iteration``, ``bound``, the best
+            ``objective`` so far, and ``seconds``.
     """
 
     status: str
@@ -101,6 +103,7 @@ class Solution:
     node_objectives: "pd.Series[float] | None" = None
     totals: pd.DataFrame | None = None
     violation: float = math.nan
+    log: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         if self.violation > TOLERANCE:  # Here, so that no method can claim more.

@@ -1,0 +1,135 @@
+"""Which problems are solved branch by branch, and why the others cannot be."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...core.errors import InputError
+from ...modelling.blocks import warn_of_no_cost
+from ...modelling.formulas import UntraceableError
+from ...modelling.program import NoProgramError, Program
+from ...modelling.risk import RiskMeasure
+from ...modelling.risk_objective import check_periods, warn_if_idle
+from ...scenarios.tree import IndexedTree, TreeLike
+from ...solvers.layout import described
+from ...solvers.solution import Settings, Solution
+from .measure import measure_of
+from .solving import Request, has_given_state, solve_by_benders, solve_given_state, thread_count
+from .split import Split, trunk_length
+
+AUTO_BRANCHES = 200
+"""From so many branches on, the L-shaped method was measured to beat the extensive form."""
+
+AUTO_ENTRIES = 100_000
+"""An extensive form with fewer coefficients is solved in about a second anyway."""
+
+
+class UnsuitedError(Exception):
+    """The problem cannot be solved branch by branch. The message says why, and what can."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Call:
+    """The arguments of one call of `Problem.solve`.
+
+    Attributes:
+        source: `tree` as the user gave it.
+        program: the model's on that tree, or why there is none.
+        began: the ``time.perf_counter`` at which the call began.
+    """
+
+    method: str
+    source: TreeLike
+    tree: IndexedTree
+    program: Program | NoProgramError
+    maximise: bool
+    risk: RiskMeasure | None
+    settings: Settings
+    threads: int | None
+    fix: Mapping[str, float]
+    start: pd.DataFrame | None
+    began: float
+
+
+def may_split(method: str, tree: IndexedTree, settings: Settings, has_fix: bool) -> bool:
+    """Return whether it is worth making the program to find out."""
+    if settings.solver != "highs":
+        if method == "benders":
+            raise InputError(
+                "method='benders' runs on HiGHS alone; leave out solver=, or use method='extensive'"
+            )
+        return False
+    if method == "benders" or has_fix:
+        return True
+    branches = np.count_nonzero(tree.parents == trunk_length(tree) - 1)
+    return method == "auto" and bool(branches >= AUTO_BRANCHES)
+
+
+def solve_split(call: Call) -> Solution | None:
+    """Return the solution, or None if the extensive form is to find it."""
+    try:
+        return _solve(call)
+    except (UnsuitedError, UntraceableError) as error:
+        if call.method == "benders":
+            raise InputError(f"method='benders' cannot take this problem: {error}") from None
+        return None
+
+
+def _solve(call: Call) -> Solution | None:
+    request = _request(call)
+    split, settings = request.split, call.settings
+    integer = None if settings.relax else split.integer_below()
+    needs_held_integers = integer is not None and settings.duals
+    if call.fix and has_given_state(request) and not needs_held_integers:
+        solver = solve_given_state
+    elif integer:
+        raise UnsuitedError(
+            f"it has an integer variable below the first fork, {described(integer, call.tree)}, "
+            "and cuts do not hold for those; use method='extensive' or method='hedging', keep few "
+            "scenarios with problem.reduce, or drop the whole numbers with relax=True"
+        )
+    elif call.method == "benders" or (call.method == "auto" and _wins(request)):
+        solver = solve_by_benders
+    else:
+        return None
+    if call.risk:
+        warn_if_idle(call.risk, call.tree)
+    if not split.program.has_cost():
+        warn_of_no_cost()
+    return solver(request)
+
+
+def _request(call: Call) -> Request:
+    if len(call.tree) == 1:
+        raise UnsuitedError("the tree has nothing below its root; use method='extensive'")
+    if isinstance(call.program, NoProgramError):
+        raise UnsuitedError(f"{call.program}; use method='extensive' or method='hedging'")
+    split = Split(call.program, call.tree, call.maximise, trunk_length(call.tree))
+    if call.risk:
+        check_periods(call.risk, call.tree)
+    measure = measure_of(call.risk, split)
+    if measure is None:
+        raise UnsuitedError(
+            f"it has no cuts for the risk measure {call.risk} on this tree; use method='extensive'"
+        )
+    return Request(
+        split=split,
+        source=call.source,
+        measure=measure,
+        settings=call.settings,
+        threads=thread_count(call.threads),
+        fix=call.fix,
+        start=call.start,
+        began=call.began,
+    )
+
+
+def _wins(request: Request) -> bool:
+    """Return whether the problem is of a kind on which the method was measured to be faster."""
+    split = request.split
+    if len(split) < AUTO_BRANCHES or not split.has_only_paths or request.settings.options:
+        return False
+    entries = len(split) * split.form([0], trunk_is_decided=True).matrix.nnz
+    return entries >= AUTO_ENTRIES and not split.conditioning.doubt
