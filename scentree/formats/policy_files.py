@@ -4,6 +4,7 @@ import json
 import math
 import zipfile
 import zlib
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,16 @@ from ..decomposition.sddp.lattice_model import LatticeModel
 from ..decomposition.sddp.result import LOG, STATUSES, TrainingResult
 from ..policies.trained import TrainedPolicy, model_on
 from ..problem import Problem, checked_problem
-from ..scenarios.calendar import calendar_as_dict, calendar_from_dict
+from ..scenarios.calendar import Calendar, calendar_as_dict, calendar_from_dict
 from ..scenarios.lattice import Lattice
+from ..scenarios.memory_lattice import MemoryLattice, Recursion
 from ..scenarios.metric import Metric
 from ..tables.atomic import atomic_path
 from ..tables.text import PathLike, checked_path
 from .json_values import encoded, parse_json
 
-VERSION = 2
-"""Version 2 adds the calendar. A policy without one is still written as version 1."""
+VERSION = 3
+"""Version 2 adds the calendar. Version 3 adds the cycle, the memory and the visited states."""
 
 _READABLE = range(1, VERSION + 1)
 _FORMAT = "scentree policy"
@@ -48,7 +50,7 @@ def write_policy(policy: TrainedPolicy, path: PathLike) -> None:
     outcome = policy.outcome
     head = {
         "format": _FORMAT,
-        "version": 1,
+        "version": VERSION,
         "model": description(policy.problem, policy.stages),
         "components": list(lattice.components),
         "metric": lattice.metric.to_dict(),
@@ -59,9 +61,12 @@ def write_policy(policy: TrainedPolicy, path: PathLike) -> None:
         "bound": outcome.bound,
         "gap": outcome.gap,
         "census": isinstance(outcome.estimate, Census),
+        "periods": lattice.periods,
+        "cycle": lattice.cycle,
+        "memory": isinstance(lattice, MemoryLattice),
     }
     if lattice.calendar:
-        head |= {"version": VERSION, "calendar": calendar_as_dict(lattice.calendar)}
+        head["calendar"] = calendar_as_dict(lattice.calendar)
     arrays: dict[str, Any] = {
         "head": np.frombuffer(json.dumps(encoded(head)).encode(), dtype=np.uint8),
         "signature": policy.stages.signature(),
@@ -69,10 +74,15 @@ def write_policy(policy: TrainedPolicy, path: PathLike) -> None:
         "estimate": np.array([outcome.estimate.values, outcome.estimate.probabilities]),
     }
     for t, cuts in enumerate(outcome.cuts):
-        arrays |= {f"values_{t}": lattice.values[t], f"cuts_{t}": np.vstack(cuts)}
+        arrays[f"cuts_{t}"] = np.vstack(cuts)
         arrays[f"counts_{t}"] = np.array(list(map(len, cuts)))
-    for t, (rows, row_of) in enumerate(lattice.moves):
-        arrays |= {f"rows_{t}": rows, f"row_of_{t}": row_of}
+        arrays[f"visited_{t}"] = outcome.visited[t]
+    if isinstance(lattice, MemoryLattice):
+        arrays |= {f"memory_{name}": x for name, x in lattice.recursion.arrays().items()}
+    else:
+        arrays |= {f"values_{t}": values for t, values in enumerate(lattice.values)}
+        for t, (rows, row_of) in enumerate(lattice.moves):
+            arrays |= {f"rows_{t}": rows, f"row_of_{t}": row_of}
     with atomic_path(path) as temporary, temporary.open("wb") as stream:
         np.savez_compressed(stream, **arrays)
 
@@ -108,7 +118,7 @@ def read_policy(path: PathLike, problem: Problem) -> TrainedPolicy:
         stages = model_on(problem, lattice)
     except InputError as error:
         raise InputError(f"{file} was trained for another model: {error}") from error
-    if arrays["signature"].shape != stages.signature().shape:
+    if arrays["signature"].shape[1] != stages.signature().shape[1]:
         raise _damaged(file)
     refuse_another(str(file), head["model"], arrays["signature"], problem, stages)
     if [len(cuts) for cuts in outcome.cuts] != _group_counts(stages):
@@ -123,6 +133,7 @@ def description(problem: Problem, stages: LatticeModel) -> dict[str, Any]:
         "sense": problem.sense,
         "risk": risk and f"NestedCVaR({risk.tail}, {risk.weight}, periods={risk.periods})",
         "state": [[f"{name} of period {t}" for t, name in state] for state in stages.states],
+        "discount": stages.cycle.discount if stages.cycle else None,
     }
 
 
@@ -135,13 +146,19 @@ def refuse_another(
     for name in ("sense", "risk"):
         if model[name] != ours[name]:
             differences.append(f"its {name} was {model[name]}, and is now {ours[name]}")
-    for was, now in zip(model["state"], ours["state"], strict=True):
-        if was != now:
-            differences.append(f"its state had {listed(was)}, and now has {listed(now)}")
-    same = np.isclose(signature, stages.signature(), rtol=1e-12, atol=1e-9).all(axis=1)
-    differences += [
-        f"its variables, constraints or numbers differ in period {t}" for t in np.flatnonzero(~same)
-    ]
+    if not math.isclose(model.get("discount") or 1, ours["discount"] or 1, rel_tol=1e-9):
+        differences.append(
+            f"its discount was {model.get('discount')}, and is now {ours['discount']}"
+        )
+    if len(model["state"]) != len(ours["state"]):
+        differences.append("it began to repeat in another period")
+    else:
+        for was, now in zip(model["state"], ours["state"], strict=True):
+            if was != now:
+                differences.append(f"its state had {listed(was)}, and now has {listed(now)}")
+        same = np.isclose(signature, stages.signature(), rtol=1e-12, atol=1e-9).all(axis=1)
+        for t in np.flatnonzero(~same):
+            differences.append(f"its variables, constraints or numbers differ in period {t}")
     if differences:
         raise InputError(
             f"{source} was trained for another model: {differences[0]}; give the problem that it "
@@ -166,41 +183,59 @@ def _check_arrays(head: Any, arrays: dict[str, Any]) -> None:
         head["model"].keys() >= {"sense", "risk"},
         signature.ndim == 2 and len(signature) == len(states),
         not np.isnan(signature).any(),
+        head["model"].get("discount") is None or 0 < head["model"]["discount"] < 1,
+        head.get("cycle") or head.get("periods", len(states)) == len(states),
         not math.isnan(head["bound"]),
         arrays["log"].size == 0 or arrays["log"].shape[1:] == (len(LOG),),
         arrays["estimate"].ndim == 2 and np.isclose(arrays["estimate"][1].sum(), 1),
     ]
+    memory = 2 * len(head["components"]) if head.get("memory") else 0
     for t, state in enumerate(states):
         cuts = arrays[f"cuts_{t}"]
         counts = arrays[f"counts_{t}"]
         # A cut is a row of its kind, its constant, and a slope for each state.
-        sound.append(cuts.shape == (counts.sum(), 2 + len(state)) and np.isfinite(cuts).all())
+        width = 2 + len(state) + memory
+        sound.append(cuts.shape == (counts.sum(), width) and np.isfinite(cuts).all())
+        if head["version"] >= 3:
+            sound.append(arrays[f"visited_{t}"].shape[1:] == (len(state),))
         sound.append(counts.ndim == 1 and (counts >= 0).all())
-    for t in range(len(states) - 1):
-        rows = arrays[f"rows_{t}"]
-        row_of = arrays[f"row_of_{t}"]
-        sound.append(row_of.ndim == 1 and np.isin(row_of, range(len(rows))).all())
     if not all(sound):
         raise ValueError("an array holds NaN, or has the wrong shape")
 
 
-def _contents(head: Any, arrays: dict[str, Any]) -> tuple[Lattice, TrainingResult]:
-    _check_arrays(head, arrays)
-    periods = range(len(arrays["signature"]))
-    values = [arrays[f"values_{t}"] for t in periods]
+def _plain_lattice(head: Any, arrays: dict[str, Any], calendar: Calendar | None) -> Lattice:
+    periods = head.get("periods", len(arrays["signature"]))
     moves = []
-    for t in periods[:-1]:
+    for t in range(periods if head.get("cycle") else periods - 1):
         rows = arrays[f"rows_{t}"]
         row_of = arrays[f"row_of_{t}"]
+        if row_of.ndim != 1 or not np.isin(row_of, range(len(rows))).all():
+            raise ValueError("a node has no row of transitions")
         shape = len(row_of), rows.shape[1]
         moves.append(np.broadcast_to(rows if len(rows) == 1 else rows[row_of], shape))
-    lattice = Lattice(
-        values,
+    return Lattice(
+        [arrays[f"values_{t}"] for t in range(periods)],
         moves,
         components=head["components"],
         metric=Metric(**head["metric"]),
-        calendar=calendar_from_dict(head["calendar"]) if "calendar" in head else None,
+        calendar=calendar,
+        cycle=head.get("cycle"),
     )
+
+
+def _memory_lattice(head: Any, arrays: dict[str, Any], calendar: Calendar | None) -> Lattice:
+    recursion = Recursion(**{x.name: arrays[f"memory_{x.name}"] for x in fields(Recursion)})
+    periods = None if head["cycle"] else head["periods"]
+    return MemoryLattice(recursion, periods, components=head["components"], calendar=calendar)
+
+
+def _contents(head: Any, arrays: dict[str, Any]) -> tuple[Lattice, TrainingResult]:
+    _check_arrays(head, arrays)
+    states = head["model"]["state"]
+    periods = range(len(states))
+    calendar = calendar_from_dict(head["calendar"]) if "calendar" in head else None
+    read_lattice = _memory_lattice if head.get("memory") else _plain_lattice
+    lattice = read_lattice(head, arrays, calendar)
     lattice.distance = head["distance"]
     lattice.simulated = head["simulated"]
     lattice.start = head.get("start")
@@ -214,6 +249,7 @@ def _contents(head: Any, arrays: dict[str, Any]) -> tuple[Lattice, TrainingResul
         cuts=cuts,
         log=log,
         bound=float(head["bound"]),
+        visited=[arrays.get(f"visited_{t}", np.empty((0, len(states[t])))) for t in periods],
         status=status,
         estimate=estimate,
         gap=head["gap"],

@@ -8,22 +8,26 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..core.checks import choice, counted
+from ..core.checks import choice, counted, whole_number
 from ..core.errors import InputError, warn
 from ..core.estimate import Estimate
 from ..core.notebook import summary
 from ..decomposition.engine.cuts import Cuts
 from ..decomposition.sddp.lattice_model import LatticeModel
+from ..decomposition.sddp.memory_model import MemoryModel
 from ..decomposition.sddp.result import LOG, STATUSES, TrainingResult
 from ..modelling.risk import NestedCVaR
 from ..problem import Problem, compiler_of, overrides, tidy_of, warn_if_untraced
 from ..scenarios.calendar import common_calendar
 from ..scenarios.lattice import Lattice
+from ..scenarios.memory_lattice import MemoryLattice
 from ..solvers.layout import Place
 from ..solvers.solution import Settings
-from .policy import Planner, checked_observed, reported
+from .policy import Planner, reported
 from .stepping import Stepper, Trajectory
+from .trained_cuts import CutsAlongPath
 from .trained_steps import TrainedSteps
+from .water_values import levels_of, seasonal_values, simulation_of, state_names, values_along
 
 _LEVELS = 201
 """The rows of a table of water values."""
@@ -33,10 +37,12 @@ class TrainedPolicy(Planner):
     """The `Policy` that `train` returns. Its figures are about the lattice: `backtest` it too.
 
     On values that are not on the lattice, it solves the period with those values, and takes the
-    cost-to-go of the nearest node.
+    cost-to-go of the nearest node. With memory, it takes that of the observed past itself.
 
     Attributes:
-        lattice: what it was trained on.
+        lattice: what it was trained on. That of a path model simulates paths with its memory.
+        periods: the length of a path, or None if there is no last period.
+        discount: without a last period, what a cycle multiplies the rule's costs by.
         bound: no policy does better on the lattice.
         estimate: what this one costs or earns there: on every path if they are few, else by
             simulation. A simulated path's value is its total less a control variate of mean 0,
@@ -55,7 +61,8 @@ class TrainedPolicy(Planner):
         self.outcome = outcome
         self.lattice: Lattice = stages.lattice
         self.components = self.lattice.components
-        self.periods = self.lattice.periods
+        self.periods = None if stages.cycle else self.lattice.periods
+        self.discount = stages.cycle.discount if stages.cycle else None
         self.calendar = common_calendar({"the problem": problem, "the lattice": self.lattice})
         self.start = self.calendar.start if self.calendar else None
         self.status = outcome.status
@@ -78,19 +85,17 @@ class TrainedPolicy(Planner):
                 later periods read earlier ones too, give a table by period. Their slopes are named
                 like ``"order of period 3"``.
         """
-        observed = self._in_order(observed)
-        history = checked_observed(observed, self.components, self.periods)
+        if not hasattr(decisions, "items"):
+            raise InputError("decisions must be numbers by name, such as {'level': 40}")
+        history, by_period = self._placed(observed, decisions, through_today=True)
         t = len(history) - 1
-        if not isinstance(decisions, pd.DataFrame):
-            if not hasattr(decisions, "items"):
-                raise InputError("decisions must be numbers by name, such as {'level': 40}")
-            decisions = pd.DataFrame([dict(decisions)], [t])
-        decisions = self._by_period(decisions, observed, t)
+        is_table = isinstance(decisions, pd.DataFrame)
+        decisions = by_period if is_table else pd.DataFrame([dict(decisions)], [t])
         if stray := [period for period in decisions.index if period not in range(t + 1)]:
             raise InputError(f"decisions has a row {stray[0]!r}; index it by period, from 0 to {t}")
         taken = reported(decisions, t + 1).taken
         state = {}
-        for period, name in self.stages.states[t]:
+        for period, name in self.stages.state_after(t):
             label = name if period == t and name != "value" else f"{name} of period {period}"
             state[label] = taken[period or 0].get(name, math.nan)
             if not math.isfinite(state[label]):
@@ -98,41 +103,57 @@ class TrainedPolicy(Planner):
                     f"decisions lacks {name} of period {period}, which a later period reads; add it"
                     + ("" if period == t else ", in a table with a row for each period")
                 )
-        cuts = self._cuts_after(self.lattice.nearest(history))
+        cuts = Cuts(CutsAlongPath(self.stages, self.outcome.cuts).after(history))
         value, slopes = cuts.at(np.array(list(state.values())))
-        signed = np.append(value, slopes) * np.sign(self.stages.unit) + 0.0
+        factor = np.sign(self.stages.unit) * self.stages.discount_since_first_lap(t)
+        signed = np.append(value, slopes) * factor + 0.0
         return pd.Series(signed, ["value", *state], name=t)
 
     def water_values(self, state: str, observed: Any = None) -> pd.DataFrame:
         """Return what one more unit of a state is worth: by its level, with a column per period.
 
         The other states are as the policy leaves them along `observed`, by default the lattice's
-        mean path. The levels span the state's bounds, or else twice those of that path.
+        mean path. The levels span the state's bounds, or else twice those of that path. The values
+        are in the objective's money; `seasonal_water_values` has them in each period's own.
         """
-        lattice, states = self.lattice, self.stages.states
-        own = [[name for source, name in x if source == t] for t, x in enumerate(states)]
-        choice("state", state, dict.fromkeys(name for names in own for name in names))
-        mean = [p @ x for p, x in zip(lattice.probabilities, lattice.values, strict=True)]
-        history = checked_observed(
-            mean if observed is None else self._in_order(observed), self.components, self.periods
-        )
-        periods = [t for t in range(len(history)) if state in own[t]]
+        model = self.stages
+        choice("state", state, state_names(model))
+        if observed is None:
+            history = self.usual_path(len(model.layers))
+        else:
+            history, _ = self._placed(observed, None)
+        periods = [t for t in range(len(history)) if Place(t, state) in model.state_after(t)]
         if not periods:
             raise InputError(f"{state} is no state in the periods observed; give more of them")
         history = history[: periods[-1] + 1]
         stepper = Stepper(self.problem, Settings())
         taken = self.advance(stepper, history, Trajectory(), goes_on=False).taken
-        nearest = lattice.nearest(history)
-        columns = {t: states[t].index(Place(t, state)) for t in periods}
-        levels = self._levels(columns, max(abs(taken[t][state]) for t in periods))
+        columns = {t: model.state_after(t).index(Place(t, state)) for t in periods}
+        levels = levels_of(model, columns, max(abs(taken[t][state]) for t in periods), _LEVELS)
         table = pd.DataFrame(index=pd.Index(levels, name=state), columns=periods, dtype=float)
+        cuts = CutsAlongPath(model, self.outcome.cuts)
         for t, column in columns.items():
-            as_left = [taken[source or 0][name] for source, name in states[t]]
-            points = np.tile(as_left, (_LEVELS, 1))
-            points[:, column] = levels
-            cuts = self._cuts_after(nearest[: t + 1])
-            table[t] = [0.0 - cuts.at(point)[1][column] for point in points]
+            as_left = np.array([taken[source or 0][name] for source, name in model.state_after(t)])
+            values = values_along(cuts.after(history[: t + 1]), as_left, column, levels)
+            table[t] = values * model.discount_since_first_lap(t)
         return table.rename_axis(columns="period")
+
+    def seasonal_water_values(self, levels: int = 21) -> pd.DataFrame:
+        """Return what one more unit of each state is worth, in the money of each period.
+
+        There is a row for each ``state``, ``period`` (with its ``season``), ``spell`` and
+        ``level`` at the period's end. Without a last period, the periods are those of one cycle.
+        The spells are ``"dry"``, ``"usual"`` and ``"wet"``, by the sum of the last values; only the
+        second, if these tell nothing of the future. The other states are at their median under
+        the policy. The ``value`` is to be trusted only where ``visited`` says that training made
+        a cut nearby; see `spread` of `train`.
+        """
+        levels = whole_number("levels", levels, 2, _LEVELS)
+        simulation = simulation_of(self.stages, self.outcome)
+        return seasonal_values(self.outcome, simulation, self.calendar, levels)
+
+    def usual_path(self, periods: int) -> Floats:
+        return self.lattice.usual_path(periods)
 
     def advance(
         self, stepper: Stepper, history: Floats, before: Trajectory, goes_on: bool
@@ -156,27 +177,6 @@ class TrainedPolicy(Planner):
 
     def forks(self) -> Sequence[int]:
         return ()  # It decides period by period, whatever the step.
-
-    def _cuts_after(self, nearest: Sequence[int]) -> Cuts:
-        """Return the cost-to-go at the end of a path of the lattice's nodes."""
-        period = len(nearest) - 1
-        return Cuts(self.outcome.cuts[period][self.stages.layers[period].group_along(nearest)])
-
-    def _levels(self, columns: dict[int, int], largest_seen: float) -> Floats:
-        """Return levels for a state that has these columns, by period, in the outgoing state."""
-        ends = []
-        for period, column in columns.items():
-            family = self.stages.families[period + 1].without_limits_past(
-                self.stages.conditioning.far
-            )
-            ends += [x[0, column] * family.units[column] for x in (family.lower, family.upper)]
-        low, high = min(ends), max(ends)
-        reach = 2 * largest_seen or 1.0
-        if not math.isfinite(low):
-            low = min(high, 0) - reach
-        if not math.isfinite(high):
-            high = max(low, 0) + reach
-        return np.linspace(low, high, _LEVELS)
 
     def facts(self) -> dict[str, str]:
         """Return the lines of a summary."""
@@ -207,7 +207,7 @@ def model_on(problem: Problem, lattice: Lattice) -> LatticeModel:
             f"SDDP cannot take risk={risk}: it needs a measure that is applied period by period "
             "and only reweighs the outcomes; use NestedCVaR, or solve on a tree"
         )
-    if risk and risk.periods and max(risk.periods) >= lattice.periods - 1:
+    if risk and risk.periods and not lattice.cycle and max(risk.periods) >= lattice.periods - 1:
         raise InputError(
             f"the risk measure names period {max(risk.periods)}, but a node applies it to its "
             f"children; name periods from 0 to {lattice.periods - 2}"
@@ -219,6 +219,13 @@ def model_on(problem: Problem, lattice: Lattice) -> LatticeModel:
                 "move what that adds into the rule"
             )
     compiler = compiler_of(problem).by_period()
-    model = LatticeModel(compiler, problem.sense == "max", lattice, problem.check_tree)
+    maximise = problem.sense == "max"
+    # A risk measure that names periods makes them unlike all the later ones.
+    earliest_cycle = 1 + max(risk.periods) if risk and risk.periods else 1
+    model: LatticeModel
+    if isinstance(lattice, MemoryLattice):
+        model = MemoryModel(compiler, maximise, lattice, problem.check_tree, earliest_cycle)
+    else:
+        model = LatticeModel(compiler, maximise, lattice, problem.check_tree, earliest_cycle)
     warn_if_untraced(problem, compiler)
     return model

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import SolveError
+from ..core.errors import InputError, SolveError
 from ..decomposition.engine.cuts import Cuts
 from ..decomposition.engine.family import Family
 from ..decomposition.engine.pipeline import Pipeline
@@ -24,9 +24,13 @@ from ..solvers.repair import refuse_or_warn
 from ..solvers.solution import TOLERANCE, Settings, unbounded
 from .pyomo_steps import is_known
 from .stepping import Trajectory, held_value
+from .trained_cuts import CutsAlongPath
 
 _ONLY = np.zeros(1, dtype=np.int64)
 """The members of a family of one."""
+
+_LEAST_DISCOUNT = 1e-280
+"""Not far below this, floating-point numbers lose their digits."""
 
 
 class TrainedSteps:
@@ -52,13 +56,11 @@ class TrainedSteps:
         tidy: Tidy | None,
     ) -> None:
         self._model = model
-        self._cuts = cuts
+        self._cuts = CutsAlongPath(model, cuts)
         self._compiler = compiler
         self._settings = settings
         self._tidy = tidy
-        self._programs: PathPrograms | None = None
-        self._nearest = [0]
-        self._belief = np.ones(1)
+        self._programs = PathPrograms(model, compiler)
         self._pipeline = Pipeline(1)  # Its thread ends when this object is dropped.
         options = {"time_limit": settings.time_limit or math.inf, **(settings.options or {})}
         self._setup = model.conditioning.setup(self._pipeline.stop, settings.gap / 100, options)
@@ -66,14 +68,12 @@ class TrainedSteps:
 
     def step(self, history: Floats, before: Trajectory) -> Trajectory:
         """Return `before` with the decisions of the last period of `history`."""
-        if self._programs is None:
-            self._programs = PathPrograms(self._model, self._compiler, history)
         today = self._programs.today(history)
         programs = today.programs
         if self._settings.relax:
             programs.integer[:] = False
         state = _state(today, before, self._compiler)
-        family = self._model.family_of(programs.with_cost_unit(self._model.unit))
+        family = self._model.family_of(programs.with_cost_unit(self._cost_unit(programs.period)))
         scaled_state = state / family.units[: len(state)]
         solve = partial(self._solve, family, self._cuts_after(history), scaled_state)
         [result] = self._pipeline.side_by_side([solve])
@@ -91,14 +91,20 @@ class TrainedSteps:
             [taken] = tidied_steps(self._tidy, today.path, before.taken, [taken])
         return replace(before, taken=(*before.taken, taken), earned=(*before.earned, earned))
 
+    def _cost_unit(self, period: int) -> float:
+        """In this unit, every lap of a cycle has the costs of the first, and so its cuts."""
+        discount = self._model.discount_since_first_lap(period)
+        if discount < _LEAST_DISCOUNT:
+            raise InputError(
+                f"by period {period}, the rule has discounted its costs to nothing; count the "
+                "periods from a later start, since whole cycles make no difference to the policy"
+            )
+        return self._model.unit * discount
+
     def _cuts_after(self, history: Floats) -> Cuts:
-        """Return the cuts of the lattice's nearest node, in the solver's units."""
-        for period in range(len(self._nearest), len(history)):
-            self._belief = self._model.lattice._belief_after(self._belief, period, history[period])
-            self._nearest.append(int(self._belief.argmax()))
-        period = len(history) - 1
-        group = self._model.layers[period].group_along(self._nearest)
-        return Cuts(self._model.scaled_cuts(period, self._cuts[period][group]))
+        """Return the cuts in the solver's units."""
+        layer = self._model.layer_of(len(history) - 1)
+        return Cuts(self._model.scaled_cuts(layer, self._cuts.after(history)))
 
     def _solve(self, family: Family, cuts: Cuts, state: Floats) -> Result:
         """As in training, far limits are left out unless they turn out to be needed."""

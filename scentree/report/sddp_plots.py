@@ -41,7 +41,7 @@ def plot_lattice(
     firsts = np.searchsorted(periods, range(lattice.periods))
     ends = [np.empty((0, 2), dtype=np.int64)]
     shares = [np.empty(0)]
-    for t, rows in enumerate(lattice.transitions):
+    for t, rows in enumerate(lattice.transitions[: lattice.periods - 1]):
         some = np.argsort(-chances[t], kind="stable")[:_MOST_MOVES]
         flows = (chances[t][some, np.newaxis] * rows[some]).ravel()
         # Shuffled, so that equally likely moves do not all start from one node.

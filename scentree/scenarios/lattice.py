@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -33,6 +35,8 @@ class Lattice:
         components: their names, as for a `Fan`.
         metric: finds the node that is nearest to an observed value.
         calendar: what the periods are, if that is known.
+        cycle: so many of the last periods repeat for ever. `transitions` then has one more array,
+            from the last period to the first of these.
 
     Attributes:
         distance: how far it is from the fan that `build_lattice` made it of; else None.
@@ -44,12 +48,15 @@ class Lattice:
     Lattice(3 periods, 5 nodes, components: value)
     >>> len(lattice.to_tree())
     7
+    >>> Lattice([[5], [2, 8]], [[[0.5, 0.5]], [[0.9, 0.1], [0.1, 0.9]]], cycle=1)
+    Lattice(2 periods, the last 1 for ever, 3 nodes, components: value)
     """
 
     distance: float | None = None
     simulated = False
     calendar: Calendar | None = None
     start: str | None = None
+    cycle: int | None = None
 
     def __init__(
         self,
@@ -59,20 +66,25 @@ class Lattice:
         components: Iterable[str] | None = None,
         metric: Metric | None = None,
         calendar: Calendar | None = None,
+        cycle: int | None = None,
     ) -> None:
         self.calendar = checked_calendar(calendar)
         self.start = self.calendar.start if self.calendar else None
         self.values = _checked_values(values)
         self.components = Fan([self.values[0]], components=components).components
         given = as_list("transitions", transitions, "[[[0.5, 0.5]]]")
-        if len(given) != self.periods - 1:
+        self.cycle = _checked_cycle(cycle, self.periods)
+        needed = self.periods if self.cycle else self.periods - 1
+        if len(given) != needed:
+            back = f", the last of them back to period {self._repeated(self.periods)}"
             raise InputError(
                 f"transitions has {len(given)} entries, but a lattice of "
-                f"{counted(self.periods, 'period')} needs {self.periods - 1}: one for each move"
+                f"{counted(self.periods, 'period')} needs {needed}: one for each move"
+                + (back if self.cycle else "")
             )
         # Equal rows are kept once: independent outcomes then take no square of their number.
         self.moves = tuple(
-            _checked_moves(rows, t, len(self.values[t]), len(self.values[t + 1]))
+            _checked_moves(rows, t, len(self.values[t]), len(self.values[self._repeated(t + 1)]))
             for t, rows in enumerate(given)
         )
         self.metric = checked_metric(metric)
@@ -89,6 +101,7 @@ class Lattice:
         *,
         components: Iterable[str] | None = None,
         calendar: Calendar | None = None,
+        cycle: int | None = None,
     ) -> Lattice:
         """Return the lattice in which no period's outcome depends on an earlier one.
 
@@ -98,6 +111,7 @@ class Lattice:
                 an entry is None. Period 0 may be left out.
             components: their names.
             calendar: what the periods are, if that is known.
+            cycle: so many of the last periods repeat for ever.
 
         >>> Lattice.independent([[0], [2, 3]], [[1], [0.25, 0.75]]).transitions[0].tolist()
         [[0.25, 0.75]]
@@ -118,17 +132,19 @@ class Lattice:
                 zip(values, [None, *given][-len(values) :], strict=True)
             )
         ]
+        if repeated := _checked_cycle(cycle, len(values)):
+            rows.append(rows[-repeated])
         moves = [np.broadcast_to(x, (len(values[t]), len(x))) for t, x in enumerate(rows[1:])]
-        return cls(values, moves, components=components, calendar=calendar)
+        return cls(values, moves, components=components, calendar=calendar, cycle=cycle)
 
     @property
     def periods(self) -> int:
-        """The number of periods."""
+        """The number of periods, with those of a cycle counted once."""
         return len(self.values)
 
     @cached_property
     def transitions(self) -> tuple[Floats, ...]:
-        """For each period but the last, an array of shape (its nodes, the next one's)."""
+        """For each period that another follows, an array of shape (its nodes, the next one's)."""
         return tuple(
             np.broadcast_to(rows if len(rows) == 1 else rows[row_of], (len(row_of), rows.shape[1]))
             for rows, row_of in self.moves
@@ -136,14 +152,36 @@ class Lattice:
 
     @cached_property
     def probabilities(self) -> tuple[Floats, ...]:
-        """For each period, its nodes' unconditional probabilities."""
+        """For each period, its nodes' unconditional probabilities; on a cycle, in its first lap."""
         chances = [np.ones(1)]
-        for rows, row_of in self.moves:
+        for rows, row_of in self.moves[: self.periods - 1]:
             chances.append(np.bincount(row_of, chances[-1]) @ rows)
         return tuple(chances)
 
+    def unrolled(self, periods: int) -> Lattice:
+        """Return the lattice that ends after so many periods, with its cycle written out.
+
+        >>> Lattice.independent([[0], [1, 2], [3]], cycle=2).unrolled(6)
+        Lattice(6 periods, 9 nodes, components: value)
+        """
+        periods = whole_number("periods", periods, 1, None if self.cycle else self.periods)
+        other = copy.copy(self)
+        for cached in ("transitions", "probabilities", "_long_run"):
+            vars(other).pop(cached, None)
+        other.cycle = None
+        other.values = tuple(self.values[self._repeated(t)] for t in range(periods))
+        other.moves = tuple(self.moves[self._repeated(t)] for t in range(periods - 1))
+        return other
+
+    def usual_path(self, periods: int) -> Floats:
+        """Return the mean values of so many periods, by period and component."""
+        lattice = self.unrolled(periods)
+        return np.array([p @ x for p, x in zip(lattice.probabilities, lattice.values, strict=True)])
+
     def tree_size(self) -> float:
         """Return the number of nodes that `to_tree` would give."""
+        if self.cycle:
+            return math.inf
         ways = np.ones(1)
         total = 1.0
         for rows, row_of in self.moves:
@@ -153,18 +191,25 @@ class Lattice:
 
     def to_tree(self, *, memory: float | None = None) -> Graph:
         """Return the tree of all paths of positive probability, if it fits in `memory` GB."""
+        if self.cycle:
+            raise InputError(
+                "a lattice with a cycle has no last period, and so no tree; give it an end first, "
+                "as lattice.unrolled(6) does"
+            )
         size = self.tree_size()
         what = f"the tree of this lattice has {size:.3g} nodes, and"
         require_memory(size * _BYTES_IN_A_GRAPH, memory, what, "use train, or simulate a fan")
         nodes = [np.zeros(1, dtype=np.int64)]
         parents = [np.array([-1])]
+        places_of_parents = [np.array([-1])]
         chances = [np.ones(1)]
         for rows, row_of in self.moves:
             above, children = np.nonzero((rows > 0)[row_of[nodes[-1]]])
             parents.append(above + sum(map(len, nodes[:-1])))
             chances.append(chances[-1][above] * rows[row_of[nodes[-1][above]], children])
+            places_of_parents.append(above)
             nodes.append(children)
-        values = np.vstack([x[k] for x, k in zip(self.values, nodes, strict=True)])
+        values = np.vstack(self._values_along(nodes, places_of_parents))
         return IndexedTree(
             labels=range(len(values)),
             parents=np.concatenate(parents),
@@ -175,8 +220,13 @@ class Lattice:
             calendar=self.calendar,
         ).to_graph()
 
-    def simulate(self, count: int, seed: int = 0) -> Fan:
-        """Return `count` equally likely paths, drawn by the transitions."""
+    def simulate(self, count: int, seed: int = 0, *, periods: int | None = None) -> Fan:
+        """Return `count` equally likely paths, drawn by the transitions.
+
+        By default they have the lattice's `periods`. With a cycle, they may have any number.
+        """
+        if periods is not None or self.cycle:
+            return self.unrolled(self.periods if periods is None else periods).simulate(count, seed)
         count = whole_number("count", count, 1)
         size = 16.0 * count * self.periods * len(self.components)
         require_memory(size, None, f"a fan of {count:,} paths", "simulate fewer")
@@ -184,7 +234,7 @@ class Lattice:
         nodes = [np.zeros(count, dtype=np.int64)]
         for rows, row_of in self.moves:
             nodes.append(drawn(rows, row_of[nodes[-1]], random.random(count)))
-        values = np.stack([x[k] for x, k in zip(self.values, nodes, strict=True)], axis=1)
+        values = np.stack(self._values_along(nodes, [np.arange(count)] * len(nodes)), axis=1)
         names = (f"{SIMULATED}_{k}" for k in range(count))
         return Fan(values, components=self.components, names=names, calendar=self.calendar)
 
@@ -195,7 +245,7 @@ class Lattice:
         """
         nodes = [0]
         belief = np.ones(1)
-        for period in range(1, min(len(observed), self.periods)):
+        for period in range(1, len(observed) if self.cycle else min(len(observed), self.periods)):
             belief = self._belief_after(belief, period, observed[period])
             nodes.append(int(belief.argmax()))
         return nodes
@@ -203,13 +253,35 @@ class Lattice:
     def _belief_after(self, before: Floats, period: int, values: Floats) -> Floats:
         """Return the chances of a period's nearest nodes, given those of the period before."""
         costs = PathCosts(np.zeros((1, 1, len(self.components))), self.metric)
-        apart = costs.of_differences((self.values[period] - values) * self._factors)
-        near = apart <= apart[self.probabilities[period] > 0].min(initial=np.inf) * (1 + TIE)
-        rows, row_of = self.moves[period - 1]
+        own = self._repeated(period)
+        apart = costs.of_differences((self.values[own] - values) * self._factors)
+        near = apart <= apart[self._long_run[own] > 0].min(initial=np.inf) * (1 + TIE)
+        rows, row_of = self.moves[self._repeated(period - 1)]
         belief = np.bincount(row_of, before) @ rows * near
         if not belief.any():
-            belief = self.probabilities[period] * near
+            belief = self._long_run[own] * near
         return np.asarray(belief / belief.sum())
+
+    def _repeated(self, period: int) -> int:
+        """Return the one of the lattice's own periods that any period repeats."""
+        if not self.cycle or period < self.periods:
+            return period
+        return self.periods - self.cycle + (period - self.periods) % self.cycle
+
+    @cached_property
+    def _long_run(self) -> list[Floats]:
+        """For each period, its nodes' mean probabilities over enough laps to reach them all."""
+        if not self.cycle:
+            return list(self.probabilities)
+        first = self.periods - self.cycle
+        laps = len(self.values[first])
+        chances = self.unrolled(first + laps * self.cycle).probabilities
+        means = (np.mean(chances[t :: self.cycle], axis=0) for t in range(first, self.periods))
+        return [*chances[:first], *means]
+
+    def _values_along(self, nodes: list[Ints], parents: list[Ints]) -> list[Floats]:
+        """Return by period the values of these nodes, whose parents have these places."""
+        return [values[own] for values, own in zip(self.values, nodes, strict=True)]
 
     def _quantiles(self) -> Fan:
         """Return paths with each period's distribution, on which a metric can be fitted."""
@@ -224,9 +296,8 @@ class Lattice:
         if not isinstance(other, Lattice):
             return NotImplemented
         ours, theirs = ([*x.values, *(a for pair in x.moves for a in pair)] for x in (self, other))
-        return (self.components, self.periods) == (other.components, other.periods) and all(
-            map(np.array_equal, ours, theirs)
-        )
+        shapes = {(x.components, x.periods, x.cycle) for x in (self, other)}
+        return len(shapes) == 1 and all(map(np.array_equal, ours, theirs))
 
     def __hash__(self) -> int:
         return hash((self.components, self.periods))
@@ -235,7 +306,10 @@ class Lattice:
         return {name: x for name, x in vars(self).items() if name != "transitions"}
 
     def __repr__(self) -> str:
-        facts = [counted(self.periods, "period"), counted(sum(map(len, self.values)), "node")]
+        facts = [counted(self.periods, "period")]
+        if self.cycle:
+            facts.append(f"the last {self.cycle} for ever")
+        facts.append(counted(sum(map(len, self.values)), "node"))
         facts += [] if self.distance is None else [f"distance {self.distance:.4g}"]
         return f"Lattice({', '.join(facts)}, components: {', '.join(self.components)})"
 
@@ -258,6 +332,10 @@ def drawn(rows: Floats, row_of: Ints, uniforms: Floats) -> Ints:
         own = row_of == row
         columns[own] = np.searchsorted(sums, uniforms[own] * sums[-1], side="right")
     return columns
+
+
+def _checked_cycle(cycle: object, periods: int) -> int | None:
+    return None if cycle is None else whole_number("cycle", cycle, 1, periods)
 
 
 def _checked_values(given: Any) -> tuple[Floats, ...]:

@@ -45,7 +45,7 @@ def _needed_bytes(problem: Problem, lattice: Lattice) -> float:
             periods = model_on(Problem(problem.rule, sense=problem.sense), sample).families
     except (InputError, SolveError):
         return 0.0  # The whole lattice will show the same fault, with the right nodes' names.
-    solvers = [*(len(rows) for rows, _ in lattice.moves), 1]
+    solvers = [*(len(rows) for rows, _ in lattice.moves), 1][: lattice.periods]
     total = 0.0
     for family, values, count in zip(periods, lattice.values, solvers, strict=True):
         numbers = family.width + family.height + family.pattern.nnz

@@ -12,18 +12,27 @@ from ..decomposition.sddp.result import TrainingResult
 from ..decomposition.sddp.training import Training, TrainingOptions
 from ..formats.policy_files import description, refuse_another
 from ..modelling.risk import NestedCVaR
+from ..paths.path_model import PathModel
 from ..policies.trained import TrainedPolicy, model_on
 from ..problem import Problem, checked_problem
-from ..scenarios.lattice import Lattice, checked_lattice
+from ..scenarios.lattice import Lattice
+from ..scenarios.memory_lattice import MemoryLattice
 from ..tables.text import PathLike
 from .budget import require_training_memory
+from .lattices import lattice_for
 from .saving import checked_out, save_or_warn, sigterm_as_ctrl_c
+
+_SPREAD = 0.2
+"""Such a policy is asked for decisions at any level, not only at those that its root leads to."""
 
 
 def train(
     problem: Problem,
-    lattice: Lattice,
+    lattice: Lattice | PathModel,
     *,
+    periods: int | None = None,
+    outcomes: int | None = None,
+    spread: float | None = None,
     gap: float = 0.01,
     iterations: int | None = None,
     time_limit: float | None = None,
@@ -42,7 +51,15 @@ def train(
 
     Args:
         problem: its rule must depend on its arguments alone. Its risk may be a `NestedCVaR`.
-        lattice: what may happen.
+        lattice: what may happen. With a `cycle`, the policy has no last period, and the rule must
+            repeat and discount. A seasonal model from `fit_paths` will do too: the data's last
+            values and slow levels are then part of the state.
+        periods: the length of the horizon. By default it is the lattice's, and with a path model
+            there is no last period.
+        outcomes: with a path model, those of each period; 50 by default.
+        spread: the share of the iterations that go on from a random state within the bounds, so
+            that the cuts are good all over their range. By default a fifth with a cycle or a path
+            model, and else none.
         gap: the share by which the policy may miss the bound, with 95 % confidence.
         iterations: the most that this call makes.
         time_limit: in seconds.
@@ -60,8 +77,10 @@ def train(
     ('optimal', 8333.33)
     """
     problem = checked_problem(problem)
-    lattice = checked_lattice(lattice)
     began = time.perf_counter()
+    lattice = lattice_for(problem, lattice, periods, outcomes)
+    if spread is None:
+        spread = _SPREAD if lattice.cycle or isinstance(lattice, MemoryLattice) else 0.0
     cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     seconds = math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit)
     options = TrainingOptions(
@@ -70,6 +89,7 @@ def train(
         deadline=began + seconds,
         seed=whole_number("seed", seed, 0),
         threads=cores if threads is None else whole_number("threads", threads, 1),
+        spread=number("spread", spread, 0, 1),
     )
     file = None if out is None else checked_out(out)
     if start is not None and not isinstance(start, TrainedPolicy):

@@ -72,9 +72,9 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
         with pytest.raises(st.InputError, match="is damaged, or no policy"):
             st.read_policy(file, reservoir.problem())
     arrays = dict(np.load(STORED))
-    head = json.loads(arrays["head"].tobytes()) | {"version": 3}
+    head = json.loads(arrays["head"].tobytes()) | {"version": 4}
     np.savez(file, **arrays | {"head": np.frombuffer(json.dumps(head).encode(), np.uint8)})
-    with pytest.raises(st.InputError, match="has version 3"):
+    with pytest.raises(st.InputError, match="has version 4"):
         st.read_policy(file, reservoir.problem())
 
 

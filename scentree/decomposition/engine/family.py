@@ -106,6 +106,11 @@ class Family:
         of_columns = self.lower.take(columns, axis=1), self.upper.take(columns, axis=1)
         return list(zip(*of_rows, *of_columns, strict=True))
 
+    def matrix(self, member: int) -> sparse.csr_array:
+        """Return a member's A."""
+        places = self.pattern.indices, self.pattern.indptr
+        return sparse.csr_array((self.entries[member], *places), (self.height, self.width))
+
     def in_units(self, units: Floats) -> "Family":
         """Return it with the columns counted in these `units`, and each row's terms near 1."""
         entries = self.entries * units[self.pattern.indices]

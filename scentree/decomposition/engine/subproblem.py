@@ -161,11 +161,13 @@ class Subproblem:
                 results[k] = Result(float(own), point, gap=results[k].gap)
         return results
 
-    def floor(self, member: int) -> float:
+    def floor(self, member: int, if_infeasible: float = -math.inf) -> float:
         """Return the relaxation's least value at any state within its bounds, or minus infinity."""
         lower = self.family.lower[member, self._state_columns]
         upper = self.family.upper[member, self._state_columns]
         result = self._solve_live(member, lower, upper, break_ties=False)
+        if not result and self._highs.getModelStatus() == Status.kInfeasible:
+            return if_infeasible
         return result.value if result and self._has_theta else -math.inf
 
     def add_cuts(self, cuts: Floats, states: Floats, reasons: Reasons = frozenset()) -> list[bool]:

@@ -90,10 +90,10 @@ def backward_pass(
         live = graph.layers[step.layer]
         state, visited = step.incoming[path], step.nodes.item(path)
 
-        # 1. Take in the cuts that the children gave, at the state that the path handed to them.
+        # 1. Take in the cuts that the children gave, at the state with which they were solved.
         for cut in cuts:
-            subproblem = live.subproblems[cut.group]
-            subproblem.add_cuts(cut.row[np.newaxis], step.outgoing[path], cut.reasons)
+            made_at = walk.steps[position + 1].incoming[path]
+            live.subproblems[cut.group].add_cuts(cut.row[np.newaxis], made_at, cut.reasons)
 
         # 2. Solve this layer's nodes at the state with which the path came in.
         sample = {visited, *live.planes.sample(uniforms[position])}
@@ -125,7 +125,8 @@ def backward_pass(
 def floor_pass(graph: LiveGraph, report_bound: Callable[[float], None]) -> Iterator[None]:
     """Give each cost-to-go a first, flat cut: its children's optima with a free incoming state.
 
-    The last layer must have a cut already: θ ≥ 0 if nothing follows it.
+    The last layer must have a cut already: θ ≥ 0 if nothing follows it, or else that of
+    `first_cut_pass`.
     """
     route = graph.policy_graph.route()
     for position in range(len(route) - 1, 0, -1):
@@ -143,8 +144,10 @@ def floor_pass(graph: LiveGraph, report_bound: Callable[[float], None]) -> Itera
 
 def _solve(live: LiveLayer, nodes: Iterable[int], state: Floats) -> dict[int, Result]:
     results: dict[int, Result] = {}
+    arrival = live.layer.arrival
     for subproblem, own in live.by_group(nodes):
-        results.update(zip(own, subproblem.price(own, [state] * len(own)), strict=True))
+        states = list(arrival.of(own, state)) if arrival else [state] * len(own)
+        results.update(zip(own, subproblem.price(own, states), strict=True))
     return results
 
 
@@ -171,8 +174,10 @@ def _learn_planes(
             [values], [slopes] = planes.at(state[np.newaxis], mark_used=True)
         # The store may have had no room for a node's own plane, which is the best that it has.
         is_higher = optima > values[nodes]
-        values[nodes[is_higher]] = optima[is_higher]
-        slopes[nodes[is_higher]] = duals[is_higher, : len(state)]
+        nodes, own_slopes = nodes[is_higher], duals[is_higher, : len(state)]
+        arrival = live.layer.arrival
+        values[nodes] = optima[is_higher]
+        slopes[nodes] = arrival.slopes_before(nodes, own_slopes) if arrival else own_slopes
     return values, slopes
 
 
@@ -235,6 +240,8 @@ def _feasibility_cuts(
 ) -> list[tuple[int, FeasibilityCut]]:
     """Return the nodes that are infeasible at `state`, each with a cut that excludes the state."""
     found = [(node, result.cut) for node, result in results.items() if result.cut]
+    if arrival := live.layer.arrival:
+        return [(node, cut._replace(row=arrival.cut_before(node, cut.row))) for node, cut in found]
     if not forward_failed or results[visited].cut:
         return found
     # The relaxation is feasible, but no whole numbers are. A binary state must then change in some

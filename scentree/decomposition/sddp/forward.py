@@ -12,7 +12,7 @@ whatever the planes are. If they are good, it takes away most of what is due to 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -49,12 +49,24 @@ class Start(NamedTuple):
         return cls(layer=0, nodes=np.zeros(paths, dtype=np.int64), states=np.zeros((paths, 0)))
 
 
+class Jump(NamedTuple):
+    """A trial path takes its step at `position` from another state, and maybe at another node.
+
+    Where the state is NaN, the path keeps its own.
+    """
+
+    position: int
+    path: int
+    state: Floats
+    node: int | None = None
+
+
 class Step(NamedTuple):
     """What some paths did in one layer. Each array has an entry for each path.
 
     Attributes:
         parents: the path's place in the step before.
-        incoming, outgoing: the states.
+        incoming, outgoing: the states, the first before any `Arrival`.
         costs: the node's own; infinite if it was infeasible.
         controls: the control variate.
         discount: what these costs count for at the start.
@@ -99,6 +111,7 @@ def forward_pass(
     *,
     trial: bool = False,
     start: Start | None = None,
+    jumps: Sequence[Jump] = (),
 ) -> Iterator[None]:
     """Fill in `walk`, and yield after each step.
 
@@ -110,6 +123,7 @@ def forward_pass(
         trial: whether the paths are for a backward pass. If not, they are drawn by the true
             probabilities, and their decisions are checked.
         start: by default the root.
+        jumps: those of trial paths.
     """
     start = start or Start.root(1 if uniforms is None else len(uniforms))
     route = graph.policy_graph.route(start.layer, None if uniforms is None else uniforms.shape[1])
@@ -132,7 +146,11 @@ def forward_pass(
                 chances = before.chances_after(nodes)
                 nodes = drawn(before.transitions, before.group_of[nodes], uniforms[:, position])
                 controls = _controls(live, chances, nodes, states)
-        costs, outgoing = _decide(live, nodes, states, check=not trial)
+        for jump in jumps:
+            if jump.position == position:
+                nodes, states = _after(jump, nodes, states)
+        arrived = live.layer.arrival.of(nodes, states) if live.layer.arrival else states
+        costs, outgoing = _decide(live, nodes, arrived, check=not trial)
         walk.steps.append(
             Step(
                 layer=index,
@@ -179,6 +197,15 @@ def exact_value(graph: LiveGraph, walk: Walk) -> ExactValue:
         later = [weights_of(chances, own) @ own for chances, own in zip(*siblings, strict=True)]
         values = before.costs + later
     return ExactValue(float(values[0]), totals, probabilities)
+
+
+def _after(jump: Jump, nodes: Ints, states: Floats) -> tuple[Ints, Floats]:
+    """Return the paths' nodes and states after one of them has jumped."""
+    nodes, states = nodes.copy(), states.copy()
+    states[jump.path] = np.where(np.isnan(jump.state), states[jump.path], jump.state)
+    if jump.node is not None:
+        nodes[jump.path] = jump.node
+    return nodes, states
 
 
 def _exploring(layer: GraphLayer) -> Floats:

@@ -12,6 +12,9 @@ from ...scenarios.lattice import Lattice
 
 _MOST_COMBINATIONS = 20_000
 
+NO_END = -1
+"""The last period of a horizon that has none."""
+
 
 class Layer(NamedTuple):
     """The nodes of one period that can be reached.
@@ -31,8 +34,8 @@ class Layer(NamedTuple):
     transitions: Floats
 
     def group_along(self, path: Sequence[int]) -> int:
-        """Return the group for a path of the lattice's nodes. The later ones count most."""
-        differs = self.nodes != [path[period] for period in self.periods]
+        """Return the group for the lattice's nodes in its `periods`. The later ones count most."""
+        differs = self.nodes != path
         return int(self.group_of[np.lexsort(differs.T)[0]])
 
 
@@ -72,11 +75,12 @@ def layers_of(lattice: Lattice, reads: Sequence[set[int]]) -> list[Layer]:
 
 
 def skeleton_of(
-    lattice: Lattice, layers: Sequence[Layer], probes: Ints | None = None
+    lattice: Lattice, layers: Sequence[Layer], ends: bool, probes: Ints | None = None
 ) -> PartialTree:
     """Return each node once, under one of its parents, period by period.
 
     Each row of `probes` is a path of nodes. They come again, after their periods' other nodes.
+    Unless the horizon `ends` with these layers, no node is a leaf.
     """
     if probes is None:
         probes = np.empty((0, len(layers)), dtype=np.int64)
@@ -100,6 +104,6 @@ def skeleton_of(
         probabilities=np.ones(len(labels)),
         values=np.vstack(values),
         components=lattice.components,
-        last=len(layers) - 1,
+        last=len(layers) - 1 if ends else NO_END,
         is_of_lattice=True,
     )

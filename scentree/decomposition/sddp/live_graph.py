@@ -41,7 +41,7 @@ class LiveLayer:
         self.objective_scale = setup.weight
         self.family = layer.family.without_limits_past(far)
         self.subproblems = [Subproblem(self.family, own, setup) for own in cuts]
-        self.planes = Planes(self.family, layer.group_of)
+        self.planes = Planes(self.family, layer.group_of, layer.arrival)
         applies = risk and (risk.periods is None or layer.period in risk.periods)
         self._risk = risk if applies else None
         self.failures = 0

@@ -7,6 +7,9 @@ duals are then feasible for each node k of that kind, and by weak duality
     Q_k(s) ≥ Q_j(ŝ) + π · (s − ŝ) + y · (b_k − b_j) + constant_k − constant_j.
 
 A cost-to-go only rises, so such a *plane* stays valid for ever (Philpott and Guan 2008).
+
+With memory, the nodes have one program and so are of one kind. Each meets the planes at the state
+that arrives there.
 """
 
 import copy
@@ -15,6 +18,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ..engine.family import Family
+from .policy_graph import Arrival
 
 _SHARED_PLANES, _OWN_PLANES = 256, 64
 """The planes that are kept of a kind of several nodes, and of a single one."""
@@ -37,7 +41,8 @@ class Planes:
         is_shared: whether any kind has several nodes.
     """
 
-    def __init__(self, family: Family, group_of: Ints) -> None:
+    def __init__(self, family: Family, group_of: Ints, arrival: Arrival | None = None) -> None:
+        self._arrival = arrival
         rows, bounds, costs, entries = family.varying
         lower = np.hstack([family.row_lower[:, rows], family.lower[:, bounds]])
         upper = np.hstack([family.row_upper[:, rows], family.upper[:, bounds]])
@@ -46,7 +51,7 @@ class Planes:
         self._constants = family.constant
 
         coefficients = np.hstack([family.cost[:, costs], family.entries[:, entries]])
-        if family.has_integers:  # A lifted plane holds for its own node alone.
+        if family.has_integers and not arrival:  # A lifted plane holds for its own node alone.
             self._kind_of = np.arange(len(family))
         else:
             self._kind_of = _numbered_rows(np.c_[group_of, coefficients, np.isfinite(limits)])
@@ -54,7 +59,11 @@ class Planes:
         self._kind_firsts = np.cumsum(self._kind_sizes) - self._kind_sizes
         self.is_shared = bool(self._kind_sizes.max() > 1)
 
-        position = _along_main_axis(np.c_[self._limits, coefficients, family.constant])
+        data = np.c_[self._limits, coefficients, family.constant]
+        if arrival:  # What the states that arrive add to the rows, if all those before are 1.
+            arrived = arrival.matrices.sum(axis=2) + arrival.constants
+            data = np.c_[data, arrived @ family.matrix(0)[:, : family.states].T]
+        position = _along_main_axis(data)
         self._by_kind = np.lexsort((position, self._kind_of))
         self.rank = np.argsort(np.lexsort((position, group_of)))
 
@@ -82,11 +91,13 @@ class Planes:
         slots = np.argsort(self._last_used, axis=1)[kinds, place_in_kind[fits]]
 
         slopes = duals[solves, : len(state)]
+        arrived = self._arrival.of(nodes[solves], state) if self._arrival else state
+        at_states = np.vecdot(slopes, arrived) if self._arrival else slopes @ state
         of_limits = duals[solves, len(state) :]
         # A positive dual belongs to the lower limit, and a negative one to the upper.
         of_limits = np.concatenate([np.maximum(of_limits, 0), np.minimum(of_limits, 0)], axis=1)
         by_node = of_limits @ self._limits.T + self._constants  # y · b_k + constant_k
-        common = values[solves] - slopes @ state - by_node[np.arange(len(solves)), nodes[solves]]
+        common = values[solves] - at_states - by_node[np.arange(len(solves)), nodes[solves]]
 
         plane, node = np.nonzero(kinds[:, np.newaxis] == self._kind_of)
         self._intercepts[node, slots[plane]] = by_node[plane, node] + common[plane]
@@ -95,6 +106,8 @@ class Planes:
 
     def at(self, states: Floats, mark_used: bool = False) -> tuple[Floats, Floats]:
         """Return the value and the slopes of the highest plane, by state and node."""
+        if self._arrival:
+            return self._at_arrival(self._arrival, states, mark_used)
         highest = np.empty((len(states), len(self.rank)), dtype=np.int64)
         step = 1 + _AT_ONCE // self._intercepts.size
         for first in range(0, len(states), step):
@@ -108,6 +121,18 @@ class Planes:
         slopes = self._slopes[self._kind_of, highest]
         intercepts = self._intercepts[np.arange(len(self.rank)), highest]
         return intercepts + np.vecdot(slopes, states[:, np.newaxis]), slopes
+
+    def _at_arrival(
+        self, arrival: Arrival, states: Floats, mark_used: bool
+    ) -> tuple[Floats, Floats]:
+        everywhere = slice(None)
+        arrived = arrival.of(everywhere, states[:, np.newaxis])  # state, node, column
+        intercepts, slopes = self._intercepts[0], self._slopes[0]
+        highest = np.array([(own @ slopes.T + intercepts).argmax(axis=1) for own in arrived])
+        if mark_used:
+            self._last_used[0, highest] = self._clock
+        values = intercepts[highest] + np.vecdot(slopes[highest], arrived)
+        return values, arrival.slopes_before(everywhere, slopes[highest])
 
     def copy(self) -> "Planes":
         """Return the planes as they are now, for a pass to take to the period before."""

@@ -29,21 +29,30 @@ class TrainingResult:
     Attributes:
         cuts: for each period and group, a table as in `Cuts`, in the problem's units and minimised.
         log: a row of `LOG` for each iteration.
+        visited: for each period, a row for each state at which it was cut, in the user's units.
     """
 
     cuts: list[list[Floats]]
     log: Floats
     bound: float
+    visited: list[Floats]
     status: str = "interrupted"
     estimate: Estimate = _NO_ESTIMATE
     gap: float = math.nan
 
     @classmethod
     def untrained(cls, model: LatticeModel) -> "TrainingResult":
-        """Return the result without any cut, but the last period's θ ≥ 0."""
+        """Return the result without any cut, but θ ≥ 0 in a last period."""
+        widths = [len(family.outgoing) for family in model.families]
         cuts = [
-            [np.empty((0, 2 + len(state)))] * len(layer.transitions)
-            for state, layer in zip(model.states, model.layers, strict=True)
+            [np.empty((0, 2 + width))] * len(layer.transitions)
+            for width, layer in zip(widths, model.layers, strict=True)
         ]
-        cuts[-1] = [Cuts.zero().table]
-        return cls(cuts=cuts, log=np.empty((0, len(LOG))), bound=-math.inf * model.unit)
+        if not model.cycle:
+            cuts[-1] = [Cuts.zero(widths[-1]).table]
+        return cls(
+            cuts=cuts,
+            log=np.empty((0, len(LOG))),
+            bound=-math.inf * model.unit,
+            visited=[np.empty((0, len(state))) for state in model.states],
+        )

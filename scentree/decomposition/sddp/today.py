@@ -15,6 +15,7 @@ from ...modelling.program import NoProgramError, Program
 from ...solvers.layout import Place
 from ...solvers.matrix_form import INFINITE, LARGEST, refuse_bad_numbers
 from .lattice_model import LatticeModel, refusal
+from .layers import NO_END
 
 
 class Today(NamedTuple):
@@ -52,15 +53,16 @@ class PathPrograms:
     The model is as `compiler` sees it, which may have changed since the training.
     """
 
-    def __init__(self, model: LatticeModel, compiler: Compiler, history: Floats) -> None:
+    def __init__(self, model: LatticeModel, compiler: Compiler) -> None:
         self._model = model
         self._compiler = compiler
-        # The whole horizon is traced at once, so that the later steps need not add to it.
-        rest = [values[:1] for values in model.lattice.values[len(history) :]]
-        self._traced = compiler.traced_if_possible(self._path(np.vstack([history, *rest])))
+        self._traced: Program | None = None
+        self._traced_periods = 0
 
     def today(self, history: Floats) -> Today:
         """Return the last period of `history`."""
+        if len(history) > self._traced_periods:
+            self._trace(history)
         path = self._path(history)
         try:
             if self._traced:
@@ -70,12 +72,21 @@ class PathPrograms:
         except NoProgramError as error:
             raise refusal(str(error)) from None
 
+    def _trace(self, history: Floats) -> None:
+        """Trace up to the end, or without one twice as far as last time, to serve later steps."""
+        lattice = self._model.lattice
+        periods = max(len(history), 2 * self._traced_periods) if lattice.cycle else lattice.periods
+        rest = [values[:1] for values in lattice.unrolled(periods).values[len(history) :]]
+        self._traced = self._compiler.traced_if_possible(self._path(np.vstack([history, *rest])))
+        self._traced_periods = periods
+
     def _today(self, program: Program, path: PartialTree) -> Today:
-        period, states = len(path) - 1, self._model.states
+        period = len(path) - 1
         nodes = PeriodNodes(program, path, np.array([period]))
         read = nodes.reads()
-        trained = states[period - 1] if period else []
-        programs = nodes.programs([*trained, *sorted(read.difference(trained))], states[period])
+        trained = self._model.state_after(period - 1) if period else []
+        incoming = [*trained, *sorted(read.difference(trained))]
+        programs = nodes.programs(incoming, self._model.state_after(period))
         bounds: dict[Place, tuple[float, float]] = {}
         for earlier in {place.node or 0 for place in read}:
             bounds |= _bounds_in(earlier, program, path)
@@ -95,7 +106,7 @@ class PathPrograms:
             probabilities=np.ones(len(values)),
             values=values,
             components=lattice.components,
-            last=lattice.periods - 1,
+            last=NO_END if lattice.cycle else lattice.periods - 1,
             is_of_lattice=True,
         )
 

@@ -7,6 +7,10 @@ interval for its cost, with the far end U. Training is *optimal* once
     (U − L) / |U| ≤ gap.
 
 Using the far end keeps a wide interval from ending the training early (Shapiro 2011).
+
+Without a last period, a path is followed until costs count for only w. The cuts then stand for the
+rest, which gives a total T that is still too low. The policy is taken to exceed its cuts from there
+on as it did from the start, so the estimate is L + (T − L) / (1 − w).
 """
 
 import math
@@ -14,6 +18,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -29,7 +34,9 @@ from ...solvers.solution import relative_gap
 from ..engine.cuts import Cuts
 from ..engine.pipeline import Pipeline, StoppedError
 from .backward import backward_pass, floor_pass
-from .forward import FarLimitError, Walk, exact_value, forward_pass
+from .first_cut import first_cut_pass
+from .forward import FarLimitError, Jump, Walk, exact_value, forward_pass
+from .jumps import Jumps
 from .lattice_model import LatticeModel
 from .live_graph import LiveGraph
 from .result import LOG, TrainingResult
@@ -53,6 +60,12 @@ _SOLVES = 20_000
 
 _LEAST_PATHS, _MOST_PATHS = 200, 1000
 """Those of a full simulation."""
+
+_LEAST_ENDLESS_PATHS = 48
+"""The same without a last period. Each then has many years in which to meet a rare cost."""
+
+_TAIL_WEIGHT, _MOST_STEPS = 0.05, 3000
+"""A path without end is followed until costs count for so little, or else for so many steps."""
 
 _QUICK_PATHS, _PATHS_AT_ONCE = 16, 50
 """The paths of a simulation that only shows how far there is to go, and of a piece of any other."""
@@ -82,6 +95,7 @@ class _Stream(IntEnum):
     QUICK_ESTIMATE = 1
     FULL_ESTIMATE = 2
     TRIAL_PATHS = 3
+    JUMPS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +107,7 @@ class TrainingOptions:
     deadline: float
     seed: int
     threads: int
+    spread: float
 
 
 class Training:
@@ -115,11 +130,18 @@ class Training:
         ]
         self._setup = model.conditioning.setup(self._pipeline.stop, min(options.gap / 10, 1e-4))
         self._graph = LiveGraph(model.graph(), self._cuts, risk, self._setup, self._setup.far)
-        self._path_length = len(self._graph.policy_graph.route())
+        self._jumps = Jumps(model, options.spread)
+        self._visited = [[states] for states in start.visited]
+        self._path_length = len(model.layers)
+        least_paths = _LEAST_PATHS
+        if cycle := model.cycle:
+            laps = min(cycle.laps_until(_TAIL_WEIGHT), 1 + _MOST_STEPS // cycle.length)
+            self._path_length = cycle.first + laps * cycle.length
+            least_paths = _LEAST_ENDLESS_PATHS
 
         self._has_integers = any(family.has_integers for family in model.families)
         solves = _SOLVES // 20 if self._has_integers else _SOLVES
-        self._full_paths = int(np.clip(solves // self._path_length, _LEAST_PATHS, _MOST_PATHS))
+        self._full_paths = int(np.clip(solves // self._path_length, least_paths, _MOST_PATHS))
         self._tree_size = model.lattice.tree_size()
         self._is_small = self._tree_size <= solves / 2  # Every path can be followed.
 
@@ -143,6 +165,7 @@ class Training:
             try:
                 now = time.perf_counter()
                 pipeline.deadline = max(options.deadline, now + _GRACE)
+                pipeline.run([first_cut_pass(self._graph, self._setup)])
                 pipeline.run([floor_pass(self._graph, self._raise_bound)])
                 pipeline.deadline = now + _SHARE_FOR_ITERATIONS * (options.deadline - now)
                 status = self._with_needed_limits(lambda: self._iterate(task, save))
@@ -198,6 +221,7 @@ class Training:
             ],
             log=np.array([[row[name] for name in LOG] for row in self._log]).reshape(-1, len(LOG)),
             bound=self._bound,
+            visited=[np.vstack(states) for states in self._visited],
             status=status,
             estimate=self._estimate,
             gap=self._gap,
@@ -236,12 +260,16 @@ class Training:
         self._gap = math.nan
         self._gap_holds = False
         trials = self._trial_uniforms(range(done, done + count))
-        walks = self._forward(np.array_split(trials, min(count, 2)), trial=True)
+        parts = np.array_split(np.arange(count), min(count, 2))
+        random = self._random(_Stream.JUMPS, done)
+        jumps = [self._jumps.of_paths(part.tolist(), random) for part in parts]
+        walks = self._forward([trials[part] for part in parts], jumps)
+        self._jumps.note_ends(walks)
         if any(walk.met_unbounded() for walk in walks):
             self._graph.widen_reach(count)
 
         is_slow = done > _RECENT and self._movement_since(done - _RECENT) < _SLOW
-        uniforms = self._random(_Stream.SOLVED_NODES, done).random((count, self._path_length))
+        uniforms = self._random(_Stream.SOLVED_NODES, done).random(trials.shape)
         paths = [(walk, path) for walk in walks for path in range(walk.paths)]
         passes = [
             backward_pass(
@@ -250,13 +278,23 @@ class Training:
             for (walk, path), own in zip(paths, uniforms, strict=True)
         ]
         self._pipeline.run(passes, self._graph.policy_graph.lap)
+        for walk in walks:
+            self._note_visits(walk)
 
-    def _forward(self, parts: list[Floats], trial: bool = False) -> list[Walk]:
-        """Return a walk for each array of random numbers. They follow each other on the threads."""
+    def _note_visits(self, walk: Walk) -> None:
+        for step, following in pairwise(walk.steps):
+            states = self._model.users_states(step.layer, following.incoming)
+            self._visited[step.layer].append(states)
+
+    def _forward(self, parts: list[Floats], jumps: list[list[Jump]] | None = None) -> list[Walk]:
+        """Return a walk for each array of random numbers. They follow each other on the threads.
+
+        Those that are given `jumps`, even none, are trial paths.
+        """
         walks = [Walk() for _ in parts]
         passes = [
-            forward_pass(self._graph, walk, uniforms, trial=trial)
-            for walk, uniforms in zip(walks, parts, strict=True)
+            forward_pass(self._graph, walk, uniforms, trial=jumps is not None, jumps=own)
+            for walk, uniforms, own in zip(walks, parts, jumps or [[]] * len(parts), strict=True)
         ]
         self._pipeline.run(passes, self._graph.policy_graph.lap)
         return walks
@@ -267,7 +305,7 @@ class Training:
         blocks = []
         for block in range(first, last + 1):
             random = self._random(_Stream.TRIAL_PATHS, block)
-            strata = random.random((_STRATA, self._path_length)).argsort(axis=0)
+            strata = random.random((_STRATA, self._jumps.length)).argsort(axis=0)
             blocks.append((strata + random.random(strata.shape)) / _STRATA)
         return np.vstack(blocks)[iterations[0] - first * _STRATA :][: len(iterations)]
 
@@ -307,6 +345,8 @@ class Training:
         """Follow a few paths, and return whether it is worth following many."""
         if self._is_small and self._tree_size <= 4 * _QUICK_PATHS * self._path_length:
             return True  # All paths cost hardly more than a few.
+        if self._model.cycle and self._movement_since(len(self._log) * 3 // 4) > self._options.gap:
+            return False  # The bound is still climbing, and paths without end take long.
         self._simulate(_QUICK_PATHS, _Stream.QUICK_ESTIMATE)
         if self._is_small and self._is_flat(self._options.gap):
             return True
@@ -314,7 +354,10 @@ class Training:
 
     def _estimate_final_policy(self) -> None:
         """The effort suits that of the training."""
-        if not self._is_small:
+        if self._model.cycle:
+            paths = max(_QUICK_PATHS, len(self._log) // 4)
+            self._simulate(min(self._full_paths, paths), _Stream.QUICK_ESTIMATE)
+        elif not self._is_small:
             self._simulate(min(self._full_paths, 100 + 2 * len(self._log)), _Stream.QUICK_ESTIMATE)
         elif self._pipeline.deadline < math.inf:
             self._simulate(_QUICK_PATHS, _Stream.QUICK_ESTIMATE)  # All paths may take too long.
@@ -357,9 +400,27 @@ class Training:
         while len(totals) < count:
             piece = uniforms[len(totals) :][: 2 * size]
             walks = self._forward([piece[k : k + size] for k in range(0, len(piece), size)])
-            totals = np.hstack([totals, *(walk.totals() for walk in walks)])
+            totals = np.hstack([totals, *map(self._totals, walks)])
             self._record(Estimate(totals * self._model.unit, np.full(len(totals), 1 / len(totals))))
-            size = _PATHS_AT_ONCE
+            if not self._model.cycle:
+                size = _PATHS_AT_ONCE
+
+    def _totals(self, walk: Walk) -> Floats:
+        """Return what each path costs, with all that comes after it if there is no last period."""
+        if not self._model.cycle:
+            return walk.totals()
+        last = walk.steps[-1]
+        live = self._graph.layers[last.layer]
+        weight = last.discount * live.layer.discount
+        if self._risk:  # The cuts are about the risk, so the rest is taken to cost as all before.
+            return walk.totals() / (1 - weight)
+        rest = [
+            live.subproblems[group].cuts.at(state)[0]
+            for group, state in zip(live.layer.group_of[last.nodes], last.outgoing, strict=True)
+        ]
+        bound = self._bound / self._model.unit
+        totals = walk.totals() + last.discount * np.array(rest)
+        return np.asarray(bound + (totals - bound) / (1 - weight))
 
     def _record(self, estimate: Estimate) -> None:
         low, high = estimate.interval
