@@ -484,6 +484,11 @@ def compiler_of(problem: Problem) -> Compiler:
     return new_compiler(problem.rule, may_trace=tracing is not None)
 
 
+def may_trace(problem: Problem) -> bool:
+    """Return whether the user has given their word that the rule may be traced."""
+    return _tracing_of(problem) is not None
+
+
 def snapshot(problem: Problem) -> Problem:
     """Return a copy for the many solves of one public call, which then share one program.
 

@@ -56,6 +56,14 @@ class RuleCall:
         later._is_repeat = True
         return later
 
+    def standing_for(self, periods: int) -> "RuleCall":
+        """Return a call that lies so many periods later, with this block in each of them."""
+        later = copy.copy(self)
+        later._depth += periods
+        for _ in range(periods):
+            later._past = Past(self.block, later._past)
+        return later
+
     def discard(self) -> None:
         """Take the newest call out of the model."""
         for _ in self.template.columns:

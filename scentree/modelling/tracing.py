@@ -61,6 +61,14 @@ class Tracer:
             raise
         return Program(self._templates, template_of)
 
+    def checked_call(self, tree: IndexedTree, index: int, parent: RuleCall | None) -> RuleCall:
+        """Trace one node for a caller who keeps the calls, and compare it with a plain call."""
+        plain = self._plain_template(tree, index, parent)
+        call = self._call(_with_symbols(node_at(tree, index), tree.components), parent)
+        if not _agree(call.template, plain, tree, index):
+            raise UntraceableError(f"it does something else at node {tree.labels[index]!r}")
+        return call
+
     def _forget(self) -> None:
         self._calls: list[RuleCall] = []
         self._templates = Templates()
@@ -92,11 +100,7 @@ class Tracer:
         node = node_at(tree, index)
         if parent and not node.is_leaf and self._is_steady(tree, index):
             return parent.repeated()
-        values: Any = {
-            name: Symbol(Formula.datum(tree.components.index(name), node.period)) for name in node
-        }
-        probability: Any = Symbol(Formula.datum(PROBABILITY, node.period))
-        return self._call(_StandIn(None, values, node.period, probability, node.is_leaf), parent)
+        return self._call(_with_symbols(node, tree.components), parent)
 
     def _is_steady(self, tree: IndexedTree, index: int) -> bool:
         """Return whether the rule does at this node what it did at the parent."""
@@ -142,6 +146,14 @@ class Tracer:
         call.discard()
         del parent.model.tree
         return call.template
+
+
+def _with_symbols(node: Node, components: tuple[str, ...]) -> Node:
+    values: Any = {
+        name: Symbol(Formula.datum(components.index(name), node.period)) for name in node
+    }
+    probability: Any = Symbol(Formula.datum(PROBABILITY, node.period))
+    return _StandIn(None, values, node.period, probability, node.is_leaf)
 
 
 def _agree(traced: Template, plain: Template, tree: IndexedTree, node: int) -> bool:

@@ -22,7 +22,7 @@ from ..problem import Problem, assessed, checked_problem
 from ..scenarios.calendar import common_calendar
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
 from ..solvers.solution import TOLERANCE
-from .policy import Planner
+from .policy import Planner, open_path
 from .pyomo_steps import Decisions
 from .stepping import Stepper, Trajectory, step_settings
 
@@ -56,7 +56,7 @@ class Hold(Planner):
     def __init__(self, problem: Problem, path: TreeLike, **options: Any) -> None:
         self.problem = checked_problem(problem)
         self._path = index_tree(path)
-        if len(self._path.leaves) != 1:
+        if len(self._path) > self._path.periods.max() + 1:
             raise InputError(
                 f"Hold plans on one path, but was given {len(self._path.leaves):,}; "
                 "give such as fan.mean_path()"
@@ -73,6 +73,10 @@ class Hold(Planner):
 
     def forks(self) -> Sequence[int]:
         return ()  # It decides period by period, whatever the step.
+
+    def alone(self, path: Floats) -> IndexedTree:
+        values = np.where(np.isnan(self._path.values), np.nan, path)
+        return replace(self._path, values=values)
 
     def advance(
         self, stepper: Stepper, history: Floats, before: Trajectory, goes_on: bool
@@ -102,8 +106,12 @@ class Hold(Planner):
         values[: today + 1] = np.where(np.isnan(values[: today + 1]), np.nan, history)
         tree = replace(self._path, values=values)
         if before.schedule:
+            so_far = tree
+            if today + 1 < self.periods:
+                so_far = open_path(values[: today + 1], self.components)
+                so_far = replace(so_far, labels=tree.labels[: today + 1])
             with suppress(InfeasibleError), stepper.without_diagnosis():
-                return stepper.step(tree, before, today + 1, before.schedule[today])
+                return stepper.step(so_far, before, today + 1, before.schedule[today])
         whole = stepper.step(tree, before, self.periods)
         return replace(
             whole,

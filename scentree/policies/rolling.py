@@ -5,6 +5,8 @@ In period t, with the values ξ_0, ..., ξ_t observed and the decisions x_0, ...
 1. simulate paths of ξ_{t+1}, ..., ξ_{T-1}, given ξ_0, ..., ξ_t;
 2. bundle them into a tree whose root is today, and put the past in front of it as a chain;
 3. solve the problem on that tree with x_0, ..., x_{t-1} fixed, and keep x_t alone.
+
+The horizon's end T stays where it is, or moves along as t + `ahead`.
 """
 
 from itertools import accumulate, cycle
@@ -16,13 +18,17 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.checks import choice, whole_number
 from ..core.errors import InputError, warn
+from ..modelling.compilers import CompilingRule
+from ..paths.path_model import PathModel
 from ..problem import Problem, checked_problem
 from ..scenarios.calendar import common_calendar
 from ..scenarios.fan import Fan
 from ..scenarios.metric import Metric
-from ..scenarios.tree import IndexedTree
+from ..scenarios.tree import IndexedTree, chain
 from ..trees.building import bundled
 from ..trees.request import METHODS, Request, checked_request
+from .ensemble import check_that_it_repeats, moved_to
+from .moving_steps import MovingSteps
 from .policy import Planner
 from .stepping import Stepper, Trajectory, step_settings
 
@@ -31,6 +37,9 @@ _PATHS_PER_LEAF = 6
 _FEWEST_PATHS = 25
 _MOST_PATHS = 2000
 """Few on purpose: a node is the mean of its paths, and the mean of many has no drought in it."""
+
+_REMEMBERED_CYCLES = 4
+"""Years, or weeks of hours, that a path model is shown. Under 2 % of its memory is older."""
 
 
 class RollingHorizon(Planner):
@@ -41,13 +50,18 @@ class RollingHorizon(Planner):
     Args:
         problem: what to solve. With ``trace=True`` a decision is several times faster.
         model: anything with ``simulate(count, periods, seed, after=observed)``, such as the
-            result of `fit_paths`.
-        periods: the length of the whole horizon, which ends in the same period at every step.
+            result of `fit_paths`. Or a `Fan`, as an ensemble: in each period its members are
+            moved to the values observed, as far as such a deviation lasts in them.
+        periods: the length of the whole horizon, which ends in the same period at every step; by
+            default that of an ensemble.
+        ahead: in place of `periods`: each decision plans so many periods, today included. The
+            policy then has no last period: it follows paths of any length, and decides from a few
+            recent dated observations. An ensemble's members follow one another, as years do.
         nodes: the most nodes in each tree, from today on. None plans on the forecast alone: the
             mean of the simulated paths.
         seed: of the simulations.
         paths: how many are simulated for each tree; by default 6 × `nodes` / `periods`, from 25
-            to 2,000, and 200 for the forecast.
+            to 2,000, and 200 for the forecast. An ensemble has all its members.
         construction: a method of `build_tree`, to find its own branching. By default the tree is
             built forward, and branches as widely as it can in the next periods. Either way, a
             node takes the mean of its paths' values.
@@ -65,14 +79,13 @@ class RollingHorizon(Planner):
     ['level']
     """
 
-    periods: int
-
     def __init__(
         self,
         problem: Problem,
         model: Any,
         *,
-        periods: int,
+        periods: int | None = None,
+        ahead: int | None = None,
         nodes: int | None = 200,
         seed: int = 0,
         paths: int | None = None,
@@ -82,55 +95,86 @@ class RollingHorizon(Planner):
     ) -> None:
         self.problem = checked_problem(problem)
         self.model = model
-        self.periods = whole_number("periods", periods, 1)
+        self.periods, self.ahead = _checked_horizon(problem, model, periods, ahead)
+        planned = self.ahead or self.periods or 1
         self.seed = whole_number("seed", seed, 0)
-        self.nodes = None if nodes is None else whole_number("nodes", nodes, self.periods)
-        if paths is None:
-            paths = _usual_paths(self.nodes, self.periods)
+        self.nodes = None if nodes is None else whole_number("nodes", nodes, planned)
+        if isinstance(model, Fan):
+            if paths is not None:
+                raise InputError("paths= has no effect on an ensemble; leave it out")
+            paths = len(model)
+        elif paths is None:
+            paths = _usual_paths(self.nodes, planned)
         self.paths = whole_number("paths", paths, 1)
         self.construction = construction and choice("construction", construction, METHODS)
         self.metric = metric
-        if self.nodes and self.nodes < 2 * self.periods - 1:
+        if self.nodes and self.nodes < 2 * planned - 1:
             warn(
-                f"a tree of {self.nodes:,} nodes cannot branch at the start of {self.periods:,} "
-                f"periods, so it plans as the forecast does; give nodes= about {8 * self.periods:,}"
+                f"a tree of {self.nodes:,} nodes cannot branch at the start of {planned:,} "
+                f"periods, so it plans as the forecast does; give nodes= about {8 * planned:,}"
             )
         step_settings(options, "a rolling horizon")
         self.options = options
-        sample = simulated(model, 1, self.periods, 0)
+        sample = model if isinstance(model, Fan) else simulated(model, 1, planned, 0)
         self.components = sample.components
+        source = "the ensemble" if isinstance(model, Fan) else "the path model"
         self.calendar = common_calendar(
-            {"the problem": problem, "the path model": model, "its paths": sample}
+            {"the problem": problem, source: model, "its paths": sample}
         )
         self.start = self.calendar.start if self.calendar else None
 
     def __repr__(self) -> str:
         plan = "the forecast" if self.nodes is None else f"trees of {self.nodes:,} nodes"
-        return f"RollingHorizon({self.problem!r}, {self.periods:,} periods, {plan})"
+        horizon = f"{self.ahead:,} periods ahead" if self.ahead else f"{self.periods:,} periods"
+        return f"RollingHorizon({self.problem!r}, {horizon}, {plan})"
 
     def advance(
         self, stepper: Stepper, history: Floats, before: Trajectory, goes_on: bool
     ) -> Trajectory:
-        tree = self._tree(history) if goes_on else self.alone(history)
-        return stepper.step(tree, before, len(history))
+        if not goes_on:
+            return stepper.step(self.alone(history), before, len(history))
+        future = self._future(history)
+        if self.ahead is None:
+            return stepper.step(_behind(history, future), before, len(history))
+        if stepper.kept is None:
+            stepper.kept = MovingSteps(stepper.problem, stepper.settings)
+        steps: MovingSteps = stepper.kept
+        return steps.moved(history, future, before)
 
-    def _tree(self, history: Floats) -> IndexedTree:
-        """Return the history as a chain, with a tree of the future behind it."""
-        today = len(history) - 1
-        # Mixed so, no seed gives the paths that a user's own simulation with it would.
-        seed = int(np.random.SeedSequence([self.seed, today], spawn_key=[1]).generate_state(1)[0])
-        paths = simulated(self.model, self.paths, self.periods, seed, history)
-        from_today = Fan(paths.values[:, today:], paths.probabilities, components=self.components)
+    def usual_path(self, periods: int) -> Floats:
+        # Only a path model of ours is known to repeat with the seasons.
+        cycle = self.model.calendar.cycle if isinstance(self.model, PathModel) else None
+        fan = self.model
+        if not isinstance(fan, Fan):
+            fan = simulated(self.model, _FORECAST_PATHS, cycle or periods, self._seed(0))
+        return np.asarray(np.median(fan.values, axis=0)[np.arange(periods) % fan.periods])
+
+    def _future(self, history: Floats) -> IndexedTree:
+        """Return the tree to plan on, whose root is today."""
+        paths = self._paths_from_today(history)
         if self.nodes is None:
-            return self.alone(np.vstack([history[:-1], from_today.mean_path().values[0]]))
-        future = bundled(from_today, self._request(from_today.periods, self.nodes), self.metric)[0]
-        return IndexedTree(
-            labels=range(today + len(future)),
-            parents=np.append(np.arange(today) - 1, future.parents + today),
-            probabilities=np.append(np.ones(today), future.probabilities),
-            values=np.vstack([history, future.values[1:]]),
-            components=self.components,
-        )
+            return chain(range(paths.periods), paths.mean_path().values[0], self.components)
+        return bundled(paths, self._request(paths.periods, self.nodes), self.metric)[0]
+
+    def _paths_from_today(self, history: Floats) -> Fan:
+        today = len(history) - 1
+        planned = self.ahead or (self.periods or 0) - today
+        if isinstance(self.model, Fan):
+            return moved_to(self.model, history[-1], today, planned)
+        seed = self._seed(today)
+        if self.ahead and isinstance(self.model, PathModel):
+            cycle = self.model.calendar.cycle or 1
+            history = history[max(today // cycle - _REMEMBERED_CYCLES, 0) * cycle :]
+            today = len(history) - 1
+        paths = simulated(self.model, self.paths, today + planned, seed, history)
+        return Fan(paths.values[:, today:], paths.probabilities, components=self.components)
+
+    def _seed(self, today: int) -> int:
+        """Without a last period it goes by the season, so that all years are alike."""
+        cycle = self.calendar.cycle if self.ahead and self.calendar else None
+        entropy = [self.seed, today % cycle if cycle else today]
+        # Mixed so, no seed gives the paths that a user's own simulation with it would.
+        return int(np.random.SeedSequence(entropy, spawn_key=[1]).generate_state(1)[0])
 
     def _request(self, periods: int, nodes: int) -> Request:
         """Ask for a tree by its branching, or by its size if a construction is to find that."""
@@ -145,6 +189,44 @@ class RollingHorizon(Planner):
             branch_at=range(1, len(branching) + 1) if branching else None,
             values="mean",
         )
+
+
+def _checked_horizon(
+    problem: Problem, model: Any, periods: int | None, ahead: int | None
+) -> tuple[int | None, int | None]:
+    """Return `periods` and `ahead`, of which one is None."""
+    if ahead is None:
+        if isinstance(model, Fan):
+            periods = model.periods if periods is None else periods
+            return whole_number("periods", periods, 1, model.periods), None
+        if periods is None:
+            raise InputError(
+                "a rolling horizon needs periods=, for a horizon with a fixed end, or ahead=, for "
+                "one that moves along"
+            )
+        return whole_number("periods", periods, 1), None
+    if periods is not None:
+        raise InputError("both periods= and ahead= were given; the horizon ends, or it moves along")
+    if isinstance(problem.rule, CompilingRule):
+        raise InputError(
+            "this model has only the periods that it was made with, so its horizon cannot move; "
+            "give periods= in place of ahead=, or write it as a rule for one node"
+        )
+    if isinstance(model, Fan):
+        check_that_it_repeats(model)
+    return None, whole_number("ahead", ahead, 2)
+
+
+def _behind(history: Floats, future: IndexedTree) -> IndexedTree:
+    """Return the history as a chain, with the tree of the future behind it."""
+    today = len(history) - 1
+    return IndexedTree(
+        labels=range(today + len(future)),
+        parents=np.append(np.arange(today) - 1, future.parents + today),
+        probabilities=np.append(np.ones(today), future.probabilities),
+        values=np.vstack([history, future.values[1:]]),
+        components=future.components,
+    )
 
 
 def _usual_paths(nodes: int | None, periods: int) -> int:

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import shown
+from ..core.checks import counted, shown
 from ..core.errors import InfeasibleError, InputError, SolveError
+from ..modelling.compilers import Compiler
 from ..modelling.on_tree import TreeForm
 from ..modelling.tidying import tidied_steps
 from ..problem import Problem, arrays_of, assessed, compiler_of, tidy_of
@@ -75,10 +76,12 @@ def step_settings(options: Mapping[str, Any], study: str) -> Settings:
 class Stepper:
     """Takes the steps along one path: on the program's arrays, or else in Pyomo."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, compiler: Compiler | None = None
+    ) -> None:
         self.problem = problem
         self.settings = settings
-        self.compiler = compiler_of(problem)
+        self.compiler = compiler or compiler_of(problem)
         self.kept: Any = None  # For a policy that takes its own steps, and has things to keep.
         self._in_pyomo = PyomoSteps(problem, self.compiler)
 
@@ -105,7 +108,7 @@ class Stepper:
             return held_value(place, decisions, bounds, tree, before)
 
         held = Held(decisions, before.earned, value_of)
-        form = arrays_of(self.problem, tree, self.settings, self.compiler, len(before.taken))
+        form = self._form(tree, len(before.taken))
         if form is None:
             answer, taken, earned = self._in_pyomo.step(tree, held, end, self.settings)
         else:
@@ -125,6 +128,10 @@ class Stepper:
         if is_over and self.compiler.may_move_costs() and not after.is_told(0):
             return self._settled(tree, after)
         return after
+
+    def _form(self, tree: IndexedTree, decided: int) -> TreeForm | None:
+        """Return the step's program as arrays, or None if it has to be built in Pyomo."""
+        return arrays_of(self.problem, tree, self.settings, self.compiler, decided)
 
     def _settled(self, path: IndexedTree, whole: Trajectory) -> Trajectory:
         """Score a finished path anew. On a step's own tree, a later datum may have seemed known."""
@@ -190,9 +197,11 @@ def held_value(
 ) -> float:
     """Return a decision that is taken. Fixing overrides bounds, so they are checked here."""
     node = place.node or 0
+    period = tree.periods.item(0) + node
     if not is_known(held[node], place.name):
         raise InputError(
-            f"past lacks {place.name} of period {node}, which the rule reads; add it to that row"
+            f"past lacks {place.name} of period {period}, which the rule reads; add it to that "
+            f"row, which lies {counted(len(before.taken) - node, 'period')} before today"
         )
     value = held[node][place.name]
     low, high = bounds
@@ -201,7 +210,7 @@ def held_value(
     if is_too_low or is_too_high:
         outside = f"{value:g}, outside its bounds ({low}, {high})"
         if before.is_told(node):
-            raise InputError(f"past has {place.name} of period {node} as {outside}; mend it")
+            raise InputError(f"past has {place.name} of period {period} as {outside}; mend it")
         raise InfeasibleError(
             f"the model is infeasible: {described(place, tree)} was decided as {outside}"
         )

@@ -15,9 +15,10 @@ from ..policies.trained import TrainedPolicy
 from ..problem import Problem, checked_problem, snapshot
 from ..report.page.findings import advice
 from ..scenarios.fan import Fan, checked_fan
-from ..scenarios.tree import TreeLike
+from ..scenarios.tree import TreeLike, index_tree
 from ..studies.backtesting import backtests, first_trouble
 from ..studies.comparing import FORESIGHT, comparison, refuse_seen_years
+from ..studies.persistence import persistence_warning
 from ..tables.atomic import discard, make_folder, replaced_together
 from ..tables.text import PathLike
 from ..tables.writing import write_csv
@@ -28,6 +29,7 @@ def compare_plans(
     plans: Mapping[str, "TreeLike | Policy"],
     fan: Fan,
     *,
+    continuous: bool = False,
     executor: Executor | None = None,
     out: PathLike | None = None,
     about: Mapping[str, str] | None = None,
@@ -39,6 +41,8 @@ def compare_plans(
         problem: what to solve.
         plans: trees, fans or policies by name. The first is the baseline, such as the mean path.
         fan: the test paths, which no plan should have seen.
+        continuous: live through the paths in one run, as in `backtest`. That is the fair test of
+            policies without a last period, which keep water for the years to come.
         executor: any ``concurrent.futures.Executor``, to follow paths side by side.
         out: a folder for ``compare.csv``, ``compare.png`` and ``report.html``.
         about: lines for the report's record.
@@ -69,7 +73,9 @@ def compare_plans(
     results = {}
     seconds = {}
     began = clock()
-    for name, result in zip(plans, backtests(queue, plans, fan), strict=True):
+    for name, result in zip(
+        plans, backtests(queue, plans, fan, continuous=continuous), strict=True
+    ):
         results[name] = result
         seconds[name] = clock() - began
         began = clock()
@@ -79,7 +85,7 @@ def compare_plans(
     gaps = {name: plan.gap for name, plan in plans.items() if isinstance(plan, TrainedPolicy)}
     if gaps:
         table["training_gap"] = pd.Series(gaps, dtype=float)
-    table.attrs["advice"] = advice(table, results, problem)
+    table.attrs["advice"] = advice(table, results, problem) + _on_fixed_trees(plans, fan)
     if folder:
         from ..report.page.compare_page import write_comparison
 
@@ -94,3 +100,11 @@ def compare_plans(
                 discard(folder / "report.html")
             raise
     return table
+
+
+def _on_fixed_trees(plans: Mapping[str, "TreeLike | Policy"], fan: Fan) -> list[str]:
+    """Return a caution for the first tree that is due one. The baseline is meant to be naive."""
+    for name, plan in list(plans.items())[1:]:
+        if not isinstance(plan, Policy) and (caution := persistence_warning(index_tree(plan), fan)):
+            return [f"Take care with {name}: {caution}."]
+    return []

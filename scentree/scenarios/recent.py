@@ -209,7 +209,7 @@ def _start_anew_each_year(weeks: pd.DatetimeIndex) -> bool:
     """Return whether these are weeks counted from 1 January, of which the 52nd is longer."""
     days = np.asarray(weeks.day_of_year - 1)
     without_leap_day = days - np.asarray(weeks.is_leap_year & (weeks.month > 2))
-    on_grid = (days % 7 == 0) | (without_leap_day % 7 == 0)
+    on_grid = ((days % 7 == 0) | (without_leap_day % 7 == 0)) & (days < 7 * SEASONS["week"])
     return bool(on_grid.all()) and weeks.day_of_week.nunique() > 1
 
 

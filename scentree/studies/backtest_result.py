@@ -29,6 +29,7 @@ class Backtest:
         sense: the problem's.
         foreseen: the periods in which the plan branches, but whose values a long `step` showed to
             an earlier decision. If there are any, the figures are better than a real plan's.
+        continuous: whether the paths were lived through in one run.
     """
 
     paths: pd.DataFrame
@@ -36,6 +37,7 @@ class Backtest:
     fan: Fan
     sense: str
     foreseen: tuple[int, ...] = ()
+    continuous: bool = False
 
     @property
     def objectives(self) -> Floats:

@@ -28,6 +28,7 @@ from ..scenarios.fan import Fan, checked_fan, root_foresees
 from ..scenarios.metric import Metric, checked_metric
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
 from .backtest_result import Backtest
+from .one_run import best_totals, by_path, discount_per_path, joined
 from .persistence import persistence_warning
 
 
@@ -38,6 +39,7 @@ def backtest(
     *,
     step: int = 1,
     metric: Metric | None = None,
+    continuous: bool = False,
     executor: Executor | None = None,
     **options: Any,
 ) -> Backtest:
@@ -56,6 +58,9 @@ def backtest(
         step: the periods that are revealed, and decided, at a time. More than 1 is honest only
             if you really know so many ahead; see `Backtest.foreseen`.
         metric: for the nearest node; by default the tree's own, else ``Metric()`` scaled on it.
+        continuous: live through the paths in one run, each from where the one before has left
+            off, as years follow each other. Each path's figure is then in the money of its own
+            first period, and foresight knows the whole run.
         executor: any ``concurrent.futures.Executor``, to follow paths side by side.
         options: those of `scentree.solve`, for every solve.
 
@@ -66,7 +71,7 @@ def backtest(
     (-108390, -115406)
     """
     queue = SolveQueue(snapshot(checked_problem(problem)), options, executor)
-    result = next(backtests(queue, {"": tree}, checked_fan(fan), step, metric))
+    result = next(backtests(queue, {"": tree}, checked_fan(fan), step, metric, continuous))
     warn_of_persistence(tree, fan)
     return result
 
@@ -83,13 +88,52 @@ def backtests(
     fan: Fan,
     step: int = 1,
     metric: Metric | None = None,
+    continuous: bool = False,
 ) -> Iterator[Backtest]:
     """Check all the plans, and then yield the backtest of each on the same paths."""
-    simulations = {name: Simulation(queue, x, fan, step, metric) for name, x in plans.items()}
+    followed = joined(fan) if continuous else fan
+    simulations = {name: Simulation(queue, x, followed, step, metric) for name, x in plans.items()}
     warn_of_foresight([simulation.foreseen for simulation in simulations.values()], step)
+    _warn_of_unequal_ends(simulations)
     foresight = Foresight()
+    if continuous:
+        whole = next(iter(simulations.values())).alone(0)
+        discount = discount_per_path(queue.problem, whole, fan.periods)
+        foresight = _foresight_in_one_run(queue, whole, fan.periods, discount)
     for name, simulation in simulations.items():
-        yield simulation.run(f"backtest of {name}" if name else "backtest", foresight)
+        title = f"backtest of {name}" if name else "backtest"
+        if not continuous:
+            yield simulation.run(title, foresight)
+            continue
+        simulation.run(title, Foresight({0: math.nan}))
+        parts = by_path(simulation.trajectories[0], fan, discount)
+        result = _backtest_of(parts, foresight, fan, queue.problem.sense)
+        yield replace(result, foreseen=simulation.foreseen, continuous=True)
+
+
+def _warn_of_unequal_ends(simulations: Mapping[str, "Simulation"]) -> None:
+    ending = [name for name, x in simulations.items() if x.alone(0).is_leaf.any()]
+    if 0 < len(ending) < len(simulations):
+        warn(
+            f"only {listed(ending)} take the end of the test paths for the last period, and may "
+            "use up what the other plans keep for later; give all plans a last period, or none"
+        )
+
+
+def _foresight_in_one_run(
+    queue: SolveQueue, whole: IndexedTree, periods: int, discount: float
+) -> "Foresight":
+    foresight = Foresight()
+
+    def keep(totals: Floats | SolveError) -> None:
+        for path in range(len(whole) // periods):
+            foresight.keep(path, totals if isinstance(totals, SolveError) else (totals[path], 0.0))
+
+    queue.add(partial(best_totals, whole, periods, discount), keep)
+    with progress("perfect foresight"):
+        for _ in queue.run():
+            pass
+    return foresight
 
 
 def foreseen(forks: Sequence[int], step: int, fan: Fan) -> tuple[int, ...]:
@@ -164,11 +208,14 @@ class Simulation:
     def start(self, foresight: Foresight) -> None:
         """Add the first jobs to the queue; they add the rest."""
         self._go_on(list(range(len(self._fan))), Trajectory())
-        for path, values in enumerate(self._paths):
+        for path in range(len(self._paths)):
             if path not in foresight.asked:
                 foresight.asked.add(path)
-                alone = self._policy.alone(values)
-                self._queue.add(partial(optimum, alone), partial(foresight.keep, path))
+                self._queue.add(partial(optimum, self.alone(path)), partial(foresight.keep, path))
+
+    def alone(self, path: int) -> IndexedTree:
+        """Return the tree on which a test path is solved with perfect foresight."""
+        return self._policy.alone(self._paths[path])
 
     def run(self, title: str, foresight: Foresight) -> Backtest:
         """Follow all the paths, with the queue to itself."""
@@ -184,38 +231,9 @@ class Simulation:
 
     def result(self, foresight: Foresight) -> Backtest:
         """Return the finished backtest."""
-        fan = self._fan
-        sense = self._queue.problem.sense
-        trajectories = [self.trajectories[path] for path in range(len(fan))]
-        rows = [
-            self._row(path, trajectory, foresight) for path, trajectory in enumerate(trajectories)
-        ]
-        paths = pd.DataFrame(rows, pd.Index(fan.names, name="scenario"))
-        taken = [decisions for trajectory in trajectories for decisions in trajectory.taken]
-        decisions = pd.DataFrame(taken, decided_periods(paths), dtype=float)
-        return Backtest(
-            paths=paths, decisions=decisions, fan=fan, sense=sense, foreseen=self.foreseen
-        )
-
-    def _row(self, path: int, trajectory: Trajectory, foresight: Foresight) -> dict[str, Any]:
-        status = "optimal" if trajectory.proven else "feasible"
-        objective = math.fsum(trajectory.earned)
-        message = foresight.failures.get(path, "")
-        if error := trajectory.error:
-            status = status_of(error)
-            message = f"from period {len(trajectory.taken)}: {error}"
-            objective = value_without_solution(error, self._queue.problem.sense)
-        elif message:
-            status = "failed"
-        return {
-            "probability": self._fan.probabilities[path],
-            "status": status,
-            "objective": objective,
-            "foresight": foresight.values[path],
-            "gap": trajectory.gap,
-            "periods": len(trajectory.taken),
-            "message": message,
-        }
+        trajectories = [self.trajectories[path] for path in range(len(self._fan))]
+        result = _backtest_of(trajectories, foresight, self._fan, self._queue.problem.sense)
+        return replace(result, foreseen=self.foreseen)
 
     def _go_on(self, paths: list[int], trajectory: Trajectory) -> None:
         done = len(trajectory.taken)
@@ -240,6 +258,37 @@ class Simulation:
         if isinstance(outcome, SolveError):
             outcome = replace(before, error=outcome)
         self._go_on(paths, outcome)
+
+
+def _backtest_of(
+    trajectories: Sequence[Trajectory], foresight: Foresight, fan: Fan, sense: str
+) -> Backtest:
+    rows = []
+    for path, trajectory in enumerate(trajectories):
+        status = "optimal" if trajectory.proven else "feasible"
+        objective = math.fsum(trajectory.earned)
+        message = foresight.failures.get(path, "")
+        if error := trajectory.error:
+            status = status_of(error)
+            message = f"from period {len(trajectory.taken)}: {error}"
+            objective = value_without_solution(error, sense)
+        elif message:
+            status = "failed"
+        rows.append(
+            {
+                "probability": fan.probabilities[path],
+                "status": status,
+                "objective": objective,
+                "foresight": foresight.values[path],
+                "gap": trajectory.gap,
+                "periods": len(trajectory.taken),
+                "message": message,
+            }
+        )
+    paths = pd.DataFrame(rows, pd.Index(fan.names, name="scenario"))
+    taken = [decisions for trajectory in trajectories for decisions in trajectory.taken]
+    decisions = pd.DataFrame(taken, decided_periods(paths), dtype=float)
+    return Backtest(paths=paths, decisions=decisions, fan=fan, sense=sense)
 
 
 def _planner(

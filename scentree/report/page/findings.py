@@ -76,7 +76,12 @@ def caveats(tests: Mapping[Any, Backtest], problem: Problem) -> list[str]:
             "Hidden foresight: the step lets decisions see past the branching in period "
             f"{listed(periods, 3)}, so these backtests beat a real plan. Use a step of 1."
         )
-    if shared := overlap(first.fan):
+    if first.continuous:
+        sentences.append(
+            "The paths were lived through in one run, and each figure is in the money of its own "
+            "path. One path's end is the next one's start, so the intervals are too narrow."
+        )
+    elif shared := overlap(first.fan):
         sentences.append(
             f"The test paths overlap by {counted(shared, 'period')}, so they are not independent, "
             "and the intervals are too narrow."
