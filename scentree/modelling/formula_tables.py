@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import chain
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +44,9 @@ class FormulaTable:
         self._firsts = np.cumsum(self._counts) - self._counts
         self._fields: dict[Any, Any] = {}
         self._formulas: dict[tuple[Any, Any], FormulaTable] = {}
+        flat = list(chain.from_iterable(records))
         for position, (field, dtype) in enumerate(types.items()):
-            cells = [record[position] for own in records for record in own]
+            cells = list(map(itemgetter(position), flat))
             self._take_formulas(field, cells)
             self._fields[field] = np.array(cells, dtype=dtype)
 
@@ -64,9 +67,9 @@ class FormulaTable:
 
     def _take_formulas(self, field: Any, cells: list[Any]) -> None:
         """Move the formulas among a field's cells into their own tables."""
-        places = [place for place, cell in enumerate(cells) if type(cell) is Formula]
-        if not places:
+        if Formula not in set(map(type, cells)):
             return
+        places = [place for place, cell in enumerate(cells) if type(cell) is Formula]
         templates = np.searchsorted(self._firsts, places, side="right") - 1
         firsts = self._firsts.tolist()
         by_shape: dict[Any, dict[int, list[Any]]] = defaultdict(lambda: defaultdict(list))

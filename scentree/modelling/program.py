@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Ints
+from ..core.memory import collector_paused
 from .formula_tables import FormulaTable
 from .formulas import Formula, Number
 
@@ -82,12 +83,11 @@ class Template:
 
     def later(self) -> "Template":
         """Return the template that does the same one period later."""
-        rows = (_later(row._replace(terms=_later_terms(row.terms))) for row in self.rows)
         return replace(
             self,
             period=self.period + 1,
             columns=tuple(map(_later, self.columns)),
-            rows=tuple(rows),
+            rows=tuple(map(_later_row, self.rows)),
             costs=_later_terms(self.costs),
             constant=self.constant.later() if isinstance(self.constant, Formula) else self.constant,
         )
@@ -115,7 +115,15 @@ def _later(record: Any) -> Any:
 
 
 def _later_terms(terms: tuple[Term, ...]) -> tuple[Term, ...]:
-    return tuple([_later(term) if type(term.coefficient) is Formula else term for term in terms])
+    if Formula not in [type(term.coefficient) for term in terms]:
+        return terms
+    return tuple(map(_later, terms))
+
+
+def _later_row(row: Row) -> Row:
+    terms = _later_terms(row.terms)
+    later: Row = _later(row if terms is row.terms else row._replace(terms=terms))
+    return later
 
 
 class TemplateTables(NamedTuple):
@@ -140,17 +148,25 @@ _ROW = {"lower": float, "upper": float, "length": np.int32, "sign": np.int8}
 _TERM = {"coefficient": float, "lag": np.int32, "column": np.int32}
 
 
+@collector_paused()
 def tables_of(templates: Sequence[Template]) -> TemplateTables:
     """Return these templates as arrays."""
     rows = []
-    entries = []
+    entries: list[list[tuple[Any, ...]]] = []
     costs = []
     lags = []
+    last_terms: list[Term] = []
+    in_rows: dict[int, int] = {}
     for template in templates:
-        places: dict[int, int] = {}
         terms = [term for row in template.rows for term in row.terms]
+        if entries and terms == last_terms:  # As in most periods of most models.
+            entries.append(entries[-1])
+        else:
+            last_terms = terms
+            in_rows = {}
+            entries.append(_with_places_for_lags(terms, in_rows))
+        places = dict(in_rows)
         rows.append([(row.lower, row.upper, len(row.terms), row.sign) for row in template.rows])
-        entries.append(_with_places_for_lags(terms, places))
         costs.append(_with_places_for_lags(template.costs, places))
         lags.append([(lag,) for lag in places])
     return TemplateTables(

@@ -76,6 +76,7 @@ class Tracer:
         self._children: list[dict[Any, int]] = []
         self._roots: dict[tuple[str, ...], dict[Any, int]] = {}
 
+    @collector_paused()
     def _templates_at(self, tree: IndexedTree) -> Ints:
         """Return each node's template, and trace those that are new."""
         kinds: list[Any] = tree.is_leaf.tolist()
@@ -95,7 +96,6 @@ class Tracer:
             found[node] = siblings[kind]
         return np.array(found)
 
-    @collector_paused()
     def _traced_call(self, tree: IndexedTree, index: int, parent: RuleCall | None) -> RuleCall:
         node = node_at(tree, index)
         if parent and not node.is_leaf and self._is_steady(tree, index):
