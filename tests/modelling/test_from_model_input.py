@@ -318,3 +318,57 @@ def test_a_build_that_changes_its_data_leaves_the_users_alone():
     data = pd.DataFrame(DATA, copy=True)
     st.Problem.from_model(model_with(add), data).solve(FAN)
     assert data.equals(DATA)
+
+
+def test_a_list_of_units_that_was_passed_over_once_is_no_time_elsewhere():
+    data = frame(range(4), need=1.0)
+    build = adding(flow=lambda: pyo.Var([0, 1, 2], data.index), size=lambda: pyo.Var([0, 1, 2]))
+    with pytest.raises(st.InputError, match="'size' has no time"):
+        st.Problem.from_model(build, data, time={"flow": 1})
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        pd.period_range("2030-01", periods=5, freq="M"),
+        pd.date_range("2030-01", periods=5, freq="MS"),
+        pd.Index([2020, 2025, 2030, 2035, 2040]),
+        ["before", "a", "b", "c", "after"],
+    ],
+)
+def test_time_may_have_one_more_point_at_either_end(points):
+    def build(data):
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(points, bounds=(1, 1))
+        m.cost = pyo.Objective(expr=sum(m.x.values()) + data.need.sum())
+        return m
+
+    problem = st.Problem.from_model(build, DATA.set_axis(points[1:-1]))
+    decisions = problem.solve(st.Fan([[0] * 4], components=["need"])).decisions
+    assert decisions.notna().sum().to_dict() == {"x": 4, f"x[{points[-1]}]": 1}
+
+
+@pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
+def test_whole_data_fixed_and_initial_values_and_empty_constraints_are_traced(solver, recwarn):
+    def add(m, data):
+        m.need = pyo.Param(
+            data.index, initialize=data.need.to_dict(), within=pyo.NonNegativeIntegers
+        )
+        m.given = pyo.Var(data.index, initialize=data.need.to_dict())
+        m.given.fix()
+        m.rules = pyo.Constraint(data.index, rule=lambda m, t: m.given[t] * m.buy[t] >= -100)
+        m.nothing = pyo.Constraint(rule=lambda m: pyo.Constraint.Feasible)
+        m.cost.expr += sum(m.given.values())
+
+    problem = st.Problem.from_model(model_with(add), DATA)
+    fan = st.Fan(np.abs(FAN.values), components=["need"])
+    assert problem.solve(fan, solver=solver).objective == pytest.approx(2 * fan.values.sum() / 3)
+    assert not [str(warning.message) for warning in recwarn]
+    with pytest.raises(st.InputError, match="(?s)build failed on the path.*Integers"):
+        problem.solve(st.Fan([[1, 0, 0], [1, 2.5, 3], [1, 9, 9]], components=["need"]))
+
+
+def test_an_extra_name_in_a_set_without_order_is_not_taken_for_a_time():
+    build = adding(level=lambda: pyo.Var({"a", "b", "c", "at the start"}))
+    with pytest.raises(st.InputError, match="'level' has no time"):
+        st.Problem.from_model(build, DATA.set_axis(["a", "b", "c"]))

@@ -10,6 +10,10 @@ from ...core.errors import InputError
 from ...solvers.pyomo_form import NotLinearError, contents
 
 
+_SAME_ORDER = pyo.SortComponents.ORDERED_INDICES
+"""A set without order is sorted. Else a saved policy's state could differ in the next process."""
+
+
 class Member(NamedTuple):
     """A variable or a constraint.
 
@@ -111,7 +115,7 @@ def _walk(block: Any, ctype: Any, above: Any = (), prefix: str = "") -> Iterator
         if component.ctype not in (ctype, pyo.Block) or component.is_reference():
             continue
         local_name = component.local_name
-        for key, part in component.items():
+        for key, part in component.items(sort=_SAME_ORDER):
             if ctype is pyo.Constraint and not part.active:
                 continue
             index = () if key is None else key if type(key) is tuple else (key,)

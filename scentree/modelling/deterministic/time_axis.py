@@ -27,16 +27,21 @@ class TimeAxis:
         label: Hashable = index[position : position + self.width]
         return label if self.width > 1 else index[position]
 
-    def periods_of(self, values: Sequence[Hashable]) -> dict[Hashable, int] | None:
+    def periods_of(
+        self, values: Sequence[Hashable], is_ordered: bool
+    ) -> dict[Hashable, int] | None:
         """Return the period of each of these distinct values, or None if they are no times.
 
-        One before the first label has -1, and one after the last has the number of labels.
+        One before the first label has -1, and one after the last has the number of labels. Which of
+        the two a name is, only its place can tell, and only if the values' set `is_ordered`.
         """
         periods: dict[Hashable, int] = {}
         for place, value in enumerate(values):
             period = self._period_of.get(value)
-            if period is None:
-                period = self._beside(value, place, len(values))
+            if period is None and not self._is_named(value):
+                period = self._beside(value)
+            elif period is None and is_ordered:
+                period = {0: -1, len(values) - 1: len(self)}.get(place)
             if period is None:
                 return None
             periods[value] = period
@@ -49,17 +54,17 @@ class TimeAxis:
         inside = periods.intersection(range(len(self)))
         return inside.issuperset(range(1, len(self) - 1)) and len(inside) >= min(2, len(self))
 
-    def _beside(self, value: Any, place: int, count: int) -> int | None:
-        """Return the period of a value just outside the labels, at this place among `count`."""
-        if isinstance(value, str) or isinstance(self.labels[0], str) or self.width > 1:
-            # Names have no order but that of their set.
-            return {0: -1, count - 1: len(self)}.get(place)
+    def _is_named(self, value: Any) -> bool:
+        return isinstance(value, str) or isinstance(self.labels[0], str) or self.width > 1
+
+    def _beside(self, value: Any) -> int | None:
+        """Return the period of a number or a date that lies one step outside the labels."""
         with suppress(TypeError, ValueError):
-            first, last = self.labels[0], self.labels[-1]
-            steps = [later - earlier for earlier, later in pairwise(self.labels)]
+            value, *points = (getattr(x, "start_time", x) for x in (value, *self.labels))
+            steps = [later - earlier for earlier, later in pairwise(points)]
             reach = 1.2 * max(steps) if steps else None  # Months differ in length.
-            if value < first and (reach is None or first - value <= reach):
+            if value < points[0] and (reach is None or points[0] - value <= reach):
                 return -1
-            if value > last and (reach is None or value - last <= reach):
+            if value > points[-1] and (reach is None or value - points[-1] <= reach):
                 return len(self)
         return None

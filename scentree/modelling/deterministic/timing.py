@@ -188,18 +188,22 @@ def _with_times(groups: list[VarGroup], axis: TimeAxis, given: Mapping[str, Any]
     """Return the groups with the position of time, where they have one."""
     found = {x.name: _at_position(x, axis, given[x.name]) for x in groups if x.name in given}
     # A set that the user has passed over in one variable is no time in the others.
-    in_sets = [(x, _sets_by_position(x)) for x in found.values()]
-    of_time = {id(sets[x.position]) for x, sets in in_sets if x.position in sets}
-    others = {id(own) for _, sets in in_sets for own in sets.values()} - of_time
+    of_time: set[Hashable] = set()
+    passed_over: set[Hashable] = set()
+    for group in found.values():
+        for position in _timelike_positions(group, axis):
+            marks = of_time if position == group.position else passed_over
+            marks.update(_marks(group, position, axis))
+    passed_over -= of_time
     ambiguous = {}
     for group in groups:
         if group.name in found:
             continue
-        sets = _sets_by_position(group)
         candidates = {
             position: periods
             for position, periods in _timelike_positions(group, axis).items()
-            if axis.is_covered_by(set(periods.values())) and id(sets.get(position)) not in others
+            if axis.is_covered_by(set(periods.values()))
+            and not (passed_over and passed_over & _marks(group, position, axis))
         }
         found[group.name] = group
         if len(candidates) == 1:
@@ -220,12 +224,23 @@ def _with_times(groups: list[VarGroup], axis: TimeAxis, given: Mapping[str, Any]
 def _timelike_positions(group: VarGroup, axis: TimeAxis) -> dict[int, dict[Hashable, int]]:
     """Return the positions whose values are all times, with the period of each value."""
     indices = [member.indices for member in group.members]
+    is_ordered = _has_ordered_sets(group.members[0].pyomo)
     found = {}
     for position in range(min(map(len, indices)) - axis.width + 1):
         values = dict.fromkeys(axis.label_in(index, position) for index in indices)
-        if periods := axis.periods_of(list(values)):
+        if periods := axis.periods_of(list(values), is_ordered):
             found[position] = periods
     return found
+
+
+def _has_ordered_sets(part: Any) -> bool:
+    """Return whether the sets of a variable and of its blocks all have an order of their own."""
+    while part is not None:
+        component = part.parent_component()
+        if component.is_indexed() and not component.index_set().isordered():
+            return False
+        part = part.parent_block()
+    return True
 
 
 def _at_position(group: VarGroup, axis: TimeAxis, position: int | None) -> VarGroup:
@@ -242,6 +257,13 @@ def _at_position(group: VarGroup, axis: TimeAxis, position: int | None) -> VarGr
             f"are {listed(axis.labels, 4)}; count from 0, a block's index first: {mend}"
         )
     return replace(group, position=position, periods=candidates[position])
+
+
+def _marks(group: VarGroup, position: int, axis: TimeAxis) -> set[Hashable]:
+    """Return what the set at a position is known by: its values, and any Pyomo object."""
+    values = frozenset(axis.label_in(member.indices, position) for member in group.members)
+    sets = _sets_by_position(group)
+    return {values, id(sets[position])} if position in sets else {values}
 
 
 def _sets_by_position(group: VarGroup) -> dict[Any, Any]:

@@ -27,8 +27,9 @@ from ..formulas import Formula, Number, UntraceableError
 from ..symbols import MOST_NUMBERS, note_if_the_user_asks, refuse
 
 _SHORTCUTS = "pyomo.core.expr.numeric_expr"
+_RANGES = "pyomo.core.base.range"
 _CHECKS = (
-    "pyomo.core.base.range",
+    _RANGES,
     "pyomo.core.base.set",
     "pyomo.core.base.var",
     "pyomo.core.expr.relational_expr",
@@ -104,6 +105,14 @@ class TracedNumber:
     def __bool__(self) -> bool:
         return _asker() == _SHORTCUTS or _needs_a_number()
 
+    def __float__(self) -> float:
+        if _asker() != _RANGES:
+            _needs_a_number()
+        # A domain of integers is about to take the remainder.
+        whole = TracedNumber(round(self.value), np.rint, (self,))
+        guards.get([]).append(TracedNumber(whole.value == self.value, np.equal, (whole, self)))
+        return self.value
+
     def __hash__(self) -> int:
         return id(self) if _asker() == _SHORTCUTS else _needs_a_number()
 
@@ -143,7 +152,7 @@ class TracedNumber:
     __ge__ = _comparison(np.greater_equal)
     __eq__ = _comparison(np.equal)
     __ne__ = _comparison(np.not_equal)
-    __float__ = __int__ = __index__ = __round__ = __trunc__ = __format__ = _needs_a_number
+    __int__ = __index__ = __round__ = __trunc__ = __format__ = _needs_a_number
     __mod__ = __floordiv__ = __divmod__ = __rmod__ = __rfloordiv__ = __rdivmod__ = _needs_a_number
 
 
