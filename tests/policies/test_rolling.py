@@ -119,7 +119,7 @@ def test_a_model_that_cannot_serve_is_refused():
             return super().simulate(count, periods, seed)
 
     with pytest.raises(st.InputError, match="needs simulate"):
-        st.RollingHorizon(TOWN, River().simulate(3, 4, 0), periods=4)
+        st.RollingHorizon(TOWN, River().simulate(3, 4, 0).values, periods=4)
     with pytest.raises(st.InputError, match="begin with the values of after="):
         st.RollingHorizon(TOWN, Forgetful(), periods=4).decide([DRY])
     with pytest.warns(st.ScentreeWarning, match="cannot branch at the start"):
