@@ -19,6 +19,7 @@ from ..core.arrays import Floats
 from ..core.checks import choice, whole_number
 from ..core.errors import InputError, warn
 from ..modelling.compilers import CompilingRule
+from ..modelling.deterministic.model import DeterministicModel
 from ..paths.path_model import PathModel
 from ..problem import Problem, checked_problem
 from ..scenarios.calendar import common_calendar
@@ -122,6 +123,8 @@ class RollingHorizon(Planner):
             {"the problem": problem, source: model, "its paths": sample}
         )
         self.start = self.calendar.start if self.calendar else None
+        if isinstance(problem.rule, DeterministicModel):
+            problem.rule.warn_of_other_seasons(self.calendar, planned)
 
     def __repr__(self) -> str:
         plan = "the forecast" if self.nodes is None else f"trees of {self.nodes:,} nodes"

@@ -16,6 +16,7 @@ from ..decomposition.engine.cuts import Cuts
 from ..decomposition.sddp.lattice_model import LatticeModel
 from ..decomposition.sddp.memory_model import MemoryModel
 from ..decomposition.sddp.result import LOG, STATUSES, TrainingResult
+from ..modelling.deterministic.model import DeterministicModel
 from ..modelling.risk import NestedCVaR
 from ..problem import Problem, compiler_of, overrides, tidy_of, warn_if_untraced
 from ..scenarios.calendar import common_calendar
@@ -200,7 +201,9 @@ class TrainedPolicy(Planner):
 
 def model_on(problem: Problem, lattice: Lattice) -> LatticeModel:
     """Return the problem's programs on the lattice, or say why SDDP cannot take it."""
-    common_calendar({"the problem": problem, "the lattice": lattice})
+    calendar = common_calendar({"the problem": problem, "the lattice": lattice})
+    if isinstance(problem.rule, DeterministicModel):
+        problem.rule.warn_of_other_seasons(calendar, lattice.periods)
     risk = problem.risk
     if risk is not None and type(risk) is not NestedCVaR:
         raise InputError(

@@ -164,6 +164,14 @@ def test_scenarios_of_other_months_than_the_datas_get_a_warning(index):
     problem.solve(fan(0).with_root())
     with pytest.warns(st.ScentreeWarning, match="is January, but .* begin with October"):
         problem.solve(fan(9).with_root())
+    months = pd.date_range("2000", periods=120, freq="MS")
+    model = st.fit_paths(
+        pd.DataFrame({"need": np.random.default_rng(0).uniform(1, 2, 120)}, months)
+    )
+    with pytest.warns(st.ScentreeWarning, match="after their root, begin with February"):
+        st.RollingHorizon(problem, model, periods=4)
+    with pytest.warns(st.ScentreeWarning, match="after their root, begin with February"):
+        st.train(problem, model, periods=4, iterations=1)
 
 
 def only_when_dear(m, data):

@@ -30,6 +30,9 @@ from .policy_graph import GraphLayer, PolicyGraph
 _MOST_PROBED = 4
 """Components along whose extremes an untraced rule is called with another past."""
 
+_STIRRING = 997
+"""Makes the checksum's weights of neighbouring entries unlike. Saved policies depend on it."""
+
 _PROBING_CALLS = 2000
 """About so many more calls go along random paths, if its blocks hold more than the model."""
 
@@ -337,7 +340,7 @@ def _checksum_weights(programs: PeriodPrograms) -> dict[str, Floats]:
     columns = of_names([*(f"{t} {name}" for t, name in programs.incoming), *programs.columns])
     rows = of_names(programs.rows)
     places = programs.pattern.tocoo()
-    stirred = 997 * rows[places.row] * columns[places.col]  # Any large factor would have done.
+    stirred = _STIRRING * rows[places.row] * columns[places.col]
     return {
         **dict.fromkeys(("cost", "lower", "upper", "integer"), columns),
         **dict.fromkeys(("row_lower", "row_upper"), rows),
