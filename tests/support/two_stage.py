@@ -80,7 +80,7 @@ def plants(
             ),
         )
         before = past[0].stock if len(past) > 1 else 0
-        extra = [node["limit"] * b.bought, before - b.stock, b.unmet - root.promised]
+        extra = [node["limit"] * b.bought, before - b.stock, 0]
         b.demand = pyo.Constraint(
             PRODUCTS,
             rule=lambda b, j: (
@@ -88,6 +88,7 @@ def plants(
                 >= 10 * mass * node[f"d{j}"]
             ),
         )
+        b.promise = pyo.Constraint(expr=b.unmet >= root.promised - 50 * mass * node["d1"])
         cost = sum(make[i][j] * b.made[i, j] for i in PLANTS for j in PRODUCTS)
         cost += 5 * node["price"] * sum(b.lost.values()) + b.bought + 0.1 * b.stock + 9 * b.unmet
         cost = (cost + 0.1 * node["price"] * root.capacity[2]) / mass + node["d0"]

@@ -10,6 +10,8 @@ in the same order by the same solver, so the number of threads changes no result
 """
 
 import math
+import struct
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -24,6 +26,9 @@ from ..engine.highs_models import SolverSetup
 from ..engine.pipeline import Pipeline
 from ..engine.subproblem import Result, Subproblem
 from .split import Split
+
+_UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
+"""From a branch's own basis, perturbed costs only add pivots: a quarter more on a network."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +67,9 @@ class Chunk(NamedTuple):
 class Branches:
     """All the branches of a `split`, ready to be solved on the `pipeline`'s threads.
 
+    Args:
+        meanwhile: another task, for one of the threads, while the others set up the chunks.
+
     Attributes:
         state: the trunk's variables that any branch reads.
         units: what 1 in each of them is in the user's model.
@@ -75,13 +83,15 @@ class Branches:
         *,
         relax: bool = False,
         duals: bool = False,
+        meanwhile: Callable[[], None] = lambda: None,
     ) -> None:
         self.split = split
         self._pipeline = pipeline
-        self._setup = setup
+        self._setup = replace(setup, live_options=_UNPERTURBED)
         self._relax = relax
         self._with_duals = duals
-        self.chunks = pipeline.side_by_side([partial(self._chunk, x) for x in split.chunks])
+        tasks: list[Callable[[], Any]] = [partial(self._chunk, x) for x in split.chunks]
+        self.chunks: list[Chunk] = pipeline.side_by_side([meanwhile, *tasks])[1:]
         self.state = list(dict.fromkeys(place for chunk in self.chunks for place in chunk.state))
         self.units = split.conditioning.units_of(self.state)
         position = {place: k for k, place in enumerate(self.state)}
@@ -155,8 +165,7 @@ def _has_crossed_limits(family: Family, member: int) -> bool:
 
 def _table(rows: list[Any], width: int) -> Floats:
     """Return lists as the rows of an array. An empty one becomes NaN."""
-    table = np.full((len(rows), width), np.nan)
-    for k, row in enumerate(rows):
-        if len(row):
-            table[k] = row
-    return table
+    packer = struct.Struct(f"{width}d")  # It holds the interpreter lock a third as long as numpy.
+    missing = [math.nan] * width
+    packed = b"".join(packer.pack(*(row or missing)) for row in rows)
+    return np.frombuffer(packed).reshape(len(rows), width)

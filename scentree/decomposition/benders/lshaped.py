@@ -42,6 +42,9 @@ _FIRST_RADIUS = 0.03
 _GOOD_STEP, _BAD_STEP = 0.5, -1.0
 """The shares of the promised gain from which the box grows, and under which it shrinks."""
 
+_LEAST_RADIUS = 1 / 8
+"""As a share of the first. In a smaller box the cuts would say too little for the bound."""
+
 _WIDENING = 8.0
 """What the radius is multiplied by while the box holds no point that the master allows."""
 
@@ -125,6 +128,7 @@ class LShaped:
 
     def run(self, start: Floats, gap: float) -> None:
         """Search from near the trunk's columns `start`, until the relative `gap` is proven."""
+        start = self._within_bounds(start)
         size = np.abs(start[self._master.state]).max(initial=0)
         self._first_radius = _FIRST_RADIUS * size if size > _SOLVER_NOISE else 1.0
         if not self._integer.any():
@@ -202,8 +206,7 @@ class LShaped:
             if has_gained and not self._integer.any():
                 master.drop_idle_cuts()
 
-            in_the_box = partial(self._step, descent, descent.radius)
-            free, step = self._pipeline.side_by_side([master.solve, in_the_box])
+            free, step = self._both_masters(descent)
             master.count_idle_round()
             if master.is_complete and math.isfinite(free.value):
                 descent.bound = max(descent.bound, free.value)
@@ -229,6 +232,12 @@ class LShaped:
                 step = step if free.columns is None else free
         if not are_integers_held or step.value != math.inf:
             self._stop_without_master(step)
+
+    def _both_masters(self, descent: _Descent) -> list[Optimum]:
+        """Solve the master without the box and with it, side by side."""
+        return self._pipeline.side_by_side(
+            [self._master.solve, lambda: self._step(descent, descent.radius)]
+        )
 
     def _step(self, descent: _Descent, radius: float) -> Optimum:
         """Solve the master in the box, which is widened until it holds a point."""
@@ -272,7 +281,7 @@ class LShaped:
             if share >= _GOOD_STEP and length >= 0.99 * descent.radius:
                 descent.radius *= 2
             elif share < _BAD_STEP:
-                descent.radius /= 2
+                descent.radius = max(descent.radius / 2, _LEAST_RADIUS * self._first_radius)
         if not gain > 0:
             return False
         descent.best = trial

@@ -27,10 +27,14 @@ from ...core.arrays import Floats, Ints
 from ..engine.family import Family
 from ..engine.highs_models import SolverSetup, Status, load
 from .branches import Prices
+from .grouping import alike_groups
 from .measure import Measure
 
 GROUPS = 250
 """More groups tell the master more in each round, and make it slower to solve."""
+
+_GROUP_SIZE, _MOST_GROUPS = 10, 1000
+"""With thousands of branches a round takes long, and more groups repay a slower master."""
 
 _IDLE_ROUNDS = 15
 """A cut that has not bound for so many rounds is dropped."""
@@ -89,10 +93,8 @@ class Master:
         self._upper = trunk.upper[0].copy()
 
         count = len(measure.probabilities)
-        groups = min(count, GROUPS)
-        self._group_of = np.arange(count) * groups // count
-        self._members = np.split(np.arange(count), np.flatnonzero(np.diff(self._group_of)) + 1)
-        self._chances = np.bincount(self._group_of, measure.probabilities)
+        groups = min(count, max(GROUPS, min(count // _GROUP_SIZE, _MOST_GROUPS)))
+        self._regroup(np.array_split(np.arange(count), groups))
         self._eta = trunk.width
         self._theta = self._eta + 1 + np.arange(groups)
         self._excess = self._theta + groups if measure.weight else self._theta[:0]
@@ -146,7 +148,7 @@ class Master:
         if not self.is_complete:
             if not is_solved.all():
                 return added
-            self._release_costs()
+            self._release_costs(prices)
             columns = None
         costs = np.where(is_solved, prices.costs, 0.0)
         slopes = np.where(is_solved[:, np.newaxis], prices.slopes, 0.0)
@@ -214,25 +216,42 @@ class Master:
 
     def _new_solver(self) -> Any:
         """The columns that stand for the branches are held at 0 until they have cuts."""
-        measure, weight = self._measure, self._setup.weight
+        weight = self._setup.weight
         highs = self._setup.solver(self.trunk, _OPTIONS)
-        load(highs, self.trunk, 0, weight * np.append(self.trunk.cost[0], measure.weight), False)
+        cost = weight * np.append(self.trunk.cost[0], self._measure.weight)
+        load(highs, self.trunk, 0, cost, has_theta=False)  # Its θ is our η.
         highs.changeObjectiveOffset(weight * self.trunk.constant[0])
-        costs = weight * np.outer([1 - measure.weight, measure.weight], self._chances).ravel()
-        count = len(self._theta) + len(self._excess)
-        zeros = np.zeros(count)
-        no_entries = np.empty(0, dtype=np.int32)
-        highs.addCols(count, costs[:count], zeros, zeros, 0, no_entries, no_entries, np.empty(0))
+        zeros = np.zeros(len(self._theta) + len(self._excess))
+        highs.addVars(len(zeros), zeros, zeros)
         return highs
 
-    def _release_costs(self) -> None:
+    def _regroup(self, members: list[Ints]) -> None:
+        self._members = members
+        self._group_of = np.empty(len(self._measure.probabilities), dtype=np.int64)
+        for group, branches in enumerate(members):
+            self._group_of[branches] = group
+        self._chances = np.bincount(self._group_of, self._measure.probabilities)
+
+    def _release_costs(self, prices: Prices) -> None:
+        """Choose the groups by the first prices of all branches, and let their columns count."""
         self.is_complete = True
-        for highs in (self._free, self._boxed):
-            if self._measure.weight < 1:
-                _change_bounds(highs, self._theta, -np.inf, np.inf)
-            if self._measure.weight:
-                _change_bounds(highs, np.array([self._eta]), -np.inf, np.inf)
-                _change_bounds(highs, self._excess, 0.0, np.inf)
+        weight = self._measure.weight
+        # Branches of like cost enter and leave the tail together.
+        features = prices.costs[:, np.newaxis] if weight else prices.slopes
+        self._regroup(alike_groups(features, len(self._theta)))
+
+        def release(columns: Ints, lower: float, share: float) -> None:
+            costs = self._setup.weight * share * self._chances
+            for highs in (self._free, self._boxed):
+                _change_bounds(highs, columns, lower, np.inf)
+                highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+
+        if weight < 1:
+            release(self._theta, -np.inf, 1 - weight)
+        if weight > 0:
+            release(self._excess, 0.0, weight)
+            for highs in (self._free, self._boxed):
+                highs.changeColBounds(self._eta, -np.inf, np.inf)
 
     def _add_feasibility_cuts(self, prices: Prices, state: Floats) -> int:
         """Add the deepest of each group."""

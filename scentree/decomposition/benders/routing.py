@@ -1,7 +1,7 @@
 """Which problems are solved branch by branch, and why the others cannot be."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,15 @@ from ...core.errors import InputError
 from ...modelling.blocks import warn_of_no_cost
 from ...modelling.formulas import UntraceableError
 from ...modelling.program import NoProgramError, Program
-from ...modelling.risk import RiskMeasure
+from ...modelling.risk import CVaR, RiskMeasure
 from ...modelling.risk_objective import check_periods, warn_if_idle
 from ...scenarios.tree import IndexedTree, TreeLike
 from ...solvers.layout import described
 from ...solvers.solution import Settings, Solution
-from .measure import measure_of
+from .measure import Measure, measure_of
 from .solving import Request, has_given_state, solve_by_benders, solve_given_state, thread_count
 from .split import Split, trunk_length
+from .tails import with_tail_rows, without_tail_rows
 
 AUTO_BRANCHES = 200
 """From so many branches on, the L-shaped method was measured to beat the extensive form."""
@@ -78,52 +79,53 @@ def solve_split(call: Call) -> Solution | None:
 
 
 def _solve(call: Call) -> Solution | None:
-    request = _request(call)
-    split, settings = request.split, call.settings
+    if len(call.tree) == 1:
+        raise UnsuitedError("the tree has nothing below its root; use method='extensive'")
+    if isinstance(call.program, NoProgramError):
+        raise UnsuitedError(f"{call.program}; use method='extensive' or method='hedging'")
+    split = Split(call.program, call.tree, call.maximise, trunk_length(call.tree))
+    risk, settings = call.risk, call.settings
+    if risk:
+        check_periods(risk, call.tree)
+    measure = measure_of(risk, split)
+    request = Request(
+        split=split,
+        source=call.source,
+        measure=measure or Measure(split.probabilities),
+        settings=settings,
+        threads=thread_count(call.threads),
+        fix=call.fix,
+        start=call.start,
+        began=call.began,
+    )
+
     integer = None if settings.relax else split.integer_below()
     needs_held_integers = integer is not None and settings.duals
-    if call.fix and has_given_state(request) and not needs_held_integers:
-        solver = solve_given_state
+    if measure and call.fix and has_given_state(request) and not needs_held_integers:
+        solution = solve_given_state(request)
     elif integer:
         raise UnsuitedError(
             f"it has an integer variable below the first fork, {described(integer, call.tree)}, "
             "and cuts do not hold for those; use method='extensive' or method='hedging', keep few "
             "scenarios with problem.reduce, or drop the whole numbers with relax=True"
         )
-    elif call.method == "benders" or (call.method == "auto" and _wins(request)):
-        solver = solve_by_benders
-    else:
+    elif call.method != "benders" and not (call.method == "auto" and _wins(request)):
         return None
-    if call.risk:
-        warn_if_idle(call.risk, call.tree)
+    elif measure:
+        solution = solve_by_benders(request)
+    elif type(risk) is CVaR:
+        solution = solve_by_benders(replace(request, split=with_tail_rows(split, risk)))
+        solution = without_tail_rows(solution, split, risk, settings.gap)
+    else:
+        raise UnsuitedError(
+            f"it has no cuts for the risk measure {risk} on this tree; it takes CVaR, and a "
+            "NestedCVaR that acts at the first fork alone; use method='extensive'"
+        )
+    if risk:
+        warn_if_idle(risk, call.tree)
     if not split.program.has_cost():
         warn_of_no_cost()
-    return solver(request)
-
-
-def _request(call: Call) -> Request:
-    if len(call.tree) == 1:
-        raise UnsuitedError("the tree has nothing below its root; use method='extensive'")
-    if isinstance(call.program, NoProgramError):
-        raise UnsuitedError(f"{call.program}; use method='extensive' or method='hedging'")
-    split = Split(call.program, call.tree, call.maximise, trunk_length(call.tree))
-    if call.risk:
-        check_periods(call.risk, call.tree)
-    measure = measure_of(call.risk, split)
-    if measure is None:
-        raise UnsuitedError(
-            f"it has no cuts for the risk measure {call.risk} on this tree; use method='extensive'"
-        )
-    return Request(
-        split=split,
-        source=call.source,
-        measure=measure,
-        settings=call.settings,
-        threads=thread_count(call.threads),
-        fix=call.fix,
-        start=call.start,
-        began=call.began,
-    )
+    return solution
 
 
 def _wins(request: Request) -> bool:

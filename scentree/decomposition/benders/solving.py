@@ -9,6 +9,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,9 +36,7 @@ from .lshaped import LShaped, Round
 from .master import Master
 from .measure import Measure
 from .split import Split
-
-_SAMPLE = 30
-"""The search starts at the solution of so many branches, or of a quarter if that is fewer."""
+from .start import sampled_start
 
 _NO_GAP = 2e-9
 """In the families' units, a bound this close differs from the cost by rounding alone."""
@@ -126,7 +125,15 @@ def solve_by_benders(request: Request) -> Solution:
     with Pipeline(request.threads) as pipeline:
         setup = request.setup(pipeline, gap / 2)
         with progress("the L-shaped method") as task:
-            branches = Branches(split, pipeline, setup, relax=True, duals=settings.duals)
+            start = _given_start(request, form)
+            branches = Branches(
+                split,
+                pipeline,
+                setup,
+                relax=True,
+                duals=settings.duals,
+                meanwhile=partial(_fill_in_start, start, request, setup),
+            )
             built = time.perf_counter()
             state = np.array(_columns_at(form, branches.state), dtype=np.int64)
             master = Master(trunk, state, request.measure, setup)
@@ -140,7 +147,7 @@ def solve_by_benders(request: Request) -> Solution:
                 began=request.began,
             )
             pipeline.deadline = request.deadline
-            has_duals = _run(method, _start(request, form) / trunk.units, gap, settings.duals)
+            has_duals = _run(method, start / trunk.units, gap, settings.duals)
         assert method.best is not None
         solved = time.perf_counter()
 
@@ -183,32 +190,20 @@ def _run(method: LShaped, start: Floats, gap: float, wants_duals: bool) -> bool:
     return has_duals
 
 
-def _start(request: Request, trunk: TreeForm) -> Floats:
-    """Return the trunk's values: the user's, or else those that are best for a few branches."""
-    values = np.full(len(trunk.cost), np.nan)
+def _given_start(request: Request, form: TreeForm) -> Floats:
+    """Return the trunk's values that the user wants to start from, and NaN for the others."""
     if request.start is not None:
-        values = trunk.values_in(request.start.iloc[: request.split.trunk])
-    elif request.settings.start:
-        values = trunk.start()
-    if np.isnan(values).any():
-        values = np.where(np.isnan(values), _best_for_a_sample(request, len(values)), values)
-    return np.asarray(values.clip(trunk.lower, trunk.upper))
+        return form.values_in(request.start.iloc[: request.split.trunk])
+    return form.start() if request.settings.start else np.full(len(form.cost), np.nan)
 
 
-def _best_for_a_sample(request: Request, width: int) -> Floats:
+def _fill_in_start(start: Floats, request: Request, setup: SolverSetup) -> None:
     """A sample without an optimum proves little, and the search then starts near 0."""
-    split = request.split
-    branches, shares = split.sample(min(_SAMPLE, -(-len(split) // 4)))
-    form = request.held(split.form(branches))
-    of_nodes = shares[np.searchsorted(branches, split.branch_of[split.nodes(branches)])]
-    weights = np.append(np.ones(split.trunk), split.weights_within(branches))
-    weights[split.trunk :] *= of_nodes[split.trunk :]
-    form = replace(form, cost=weights @ form.costs, tree=replace(form.tree, probabilities=weights))
-    half_the_time = max(request.deadline - time.perf_counter(), 1e-3) / 2
-    with suppress(SolveError):
-        answer = solve_with_highs(form, Settings(relax=True, diagnose=0, time_limit=half_the_time))
-        return np.asarray(answer.values[:width])
-    return np.zeros(width)
+    lacking = ~np.isfinite(start)
+    if lacking.any():
+        half_the_time = (request.deadline - time.perf_counter()) / 2
+        sampled = sampled_start(request.split, request.held, setup, half_the_time)
+        start[lacking] = 0.0 if sampled is None else sampled[lacking]
 
 
 def _priced_once(request: Request, integer_gap: float) -> Solution:

@@ -92,12 +92,11 @@ class Split:
         decided = self.trunk if trunk_is_decided else 0
         return on_tree(self.program.along(nodes), part, self.maximise, decided)
 
-    def sample(self, count: int) -> tuple[Ints, Floats]:
-        """Return up to `count` branches, evenly spaced in probability, and what each stands for."""
+    def sample(self, count: int) -> Ints:
+        """Return `count` branches, evenly spaced in probability. A likely one may be repeated."""
         reached = np.cumsum(self.probabilities)
         marks = (np.arange(count) + 0.5) / count * reached[-1]
-        branches, times = np.unique(np.searchsorted(reached, marks), return_counts=True)
-        return branches, times / count
+        return np.searchsorted(reached, marks)
 
     def weights_within(self, branches: Ints) -> Floats:
         """Return the probability of each node of these branches, given its branch."""
@@ -130,7 +129,7 @@ class Split:
     def conditioning(self) -> Conditioning:
         """The units in which HiGHS gets the trunk and the branches."""
         of_each_kind = [kind[0] for kind in self.kinds[:_KINDS_FOR_UNITS]]
-        form = self.form(np.union1d(self.sample(_BRANCHES_FOR_UNITS)[0], of_each_kind))
+        form = self.form(np.union1d(self.sample(_BRANCHES_FOR_UNITS), of_each_kind))
         refuse_bad_numbers(form)
         return conditioning_of(form)
 

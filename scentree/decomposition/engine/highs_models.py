@@ -40,6 +40,7 @@ class SolverSetup:
         integer_options: HiGHS's, for the integer solves.
         far: the size from which a bound is not one that ties are broken towards.
         primal_tolerance: by how much a live solver may miss a row.
+        live_options: any further ones of HiGHS's, for a live solver.
     """
 
     stop: Event
@@ -47,6 +48,7 @@ class SolverSetup:
     integer_options: dict[str, Any] = field(default_factory=dict)
     far: float = INFINITE
     primal_tolerance: float = 1e-7
+    live_options: dict[str, Any] = field(default_factory=dict)
 
     def solver(self, family: Family, options: dict[str, Any]) -> Any:
         """Return an empty solver that heeds `stop`."""
@@ -57,7 +59,8 @@ class SolverSetup:
 
     def live_solver(self, family: Family) -> Any:
         """Return an empty solver for many solves, each from the basis of the one before."""
-        return self.solver(family, _LIVE | {"primal_feasibility_tolerance": self.primal_tolerance})
+        tolerance = {"primal_feasibility_tolerance": self.primal_tolerance}
+        return self.solver(family, _LIVE | tolerance | self.live_options)
 
     def solve(self, highs: Any) -> Any:
         """Solve, and return the model's status."""
