@@ -13,11 +13,11 @@ from scentree.extend import Chart, IndexedTree, common_calendar
 
 from .demo import demo_inflows
 from .spilling import keep_water
-from .system import System, read_system
+from .system import SEASONS, System, read_system
 
 
 class Reservoirs(st.Problem):
-    """Minimise a `System`'s expected, discounted cost, month by month.
+    """Minimise a `System`'s expected, discounted cost, month by month or week by week.
 
     The tree needs a component for each reservoir's inflow. With `risk`, that measure of the cost
     is minimised.
@@ -37,6 +37,8 @@ class Reservoirs(st.Problem):
                 "use read_system('demo'), or read_system(path)"
             )
         self.system = system
+        if system.step != self.step:
+            self.step = system.step
         currency = "thousand EUR" if system == read_system("demo") else None
         super().__init__(_Month(system), risk=risk, trace=True, currency=currency)
 
@@ -45,13 +47,13 @@ class Reservoirs(st.Problem):
 
     @property
     def start(self) -> str:
-        """The month of period 0, in lower case. The scenarios must start in it too."""
+        """The month of period 0 in lower case, or its week. The scenarios must start in it too."""
         return self.system.start
 
     @property
     def calendar(self) -> st.Calendar:
-        """Months from the system's start. Scenarios with another calendar are refused."""
-        return st.Calendar(self.step, self.start)
+        """The system's step and start. Scenarios with another calendar are refused."""
+        return self.system.calendar
 
     @property
     def path_model(self) -> st.PathModel | None:
@@ -83,15 +85,16 @@ class Reservoirs(st.Problem):
         levels = {x.name: decisions[f"level[{x.name}]"] for x in reservoirs}
         hydro = sum(x.productivity * decisions[f"release[{x.name}]"] for x in reservoirs)
         supply = {"hydro": hydro, "thermal": total("output"), "unserved": total("unserved")}
-        year = np.array([sum(system.demand(x, t) for x in system.region) for t in range(12)])
+        seasons = range(SEASONS[system.step])
+        year = np.array([sum(system.demand(x, t) for x in system.region) for t in seasons])
         return [
-            Chart("Storage at the end of the month", levels),
-            Chart("Supply in all regions", {"demand": year[tree.periods % 12]}, supply),
+            Chart(f"Storage at the end of the {system.step}", levels),
+            Chart("Supply in all regions", {"demand": year[tree.periods % len(year)]}, supply),
         ]
 
 
 class _Month:
-    """The rule: it returns the month's discounted cost. Only the levels carry over."""
+    """The rule: it returns a month's or a week's discounted cost. Only levels carry over."""
 
     unchanging = True  # A system is frozen, so the traced periods serve every later solve.
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
@@ -9,9 +10,14 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from scentree import Calendar
+
 from ..toml_files import Checker, as_toml, from_toml, is_number, toml_text
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds the step, so that a system may be planned by week."""
+
+SEASONS = {"month": 12, "week": 52}
 MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -23,7 +29,7 @@ class Region:
     """A place where supply meets demand. Without demand, it only passes power on.
 
     Attributes:
-        demand: the energy of a month: one number, or twelve from January.
+        demand: the energy of a period: one number, or one for each month or week from January.
     """
 
     name: str
@@ -39,8 +45,8 @@ class Region:
             f"demand is {given!r}, but must be a number of at least 0, or a list of those",
         )
         check.that(
-            len(demand) in (1, 12),
-            f"demand has {len(demand)} numbers; give one, or twelve from January",
+            len(demand) in (1, *SEASONS.values()),
+            f"demand has {len(demand)} numbers; give one, or twelve from January, or for weeks 52",
         )
         object.__setattr__(self, "demand", tuple(map(float, demand)))
 
@@ -51,9 +57,9 @@ class Reservoir:
 
     Attributes:
         capacity, min_level, initial: the most and the least water, and that before period 0.
-        max_release: the most water through the turbine in a month. More can only be spilled.
+        max_release: the most water through the turbine in a period. More can only be spilled.
         inflow: the component that gives its own inflow; by default its name.
-        downstream: the reservoir that gets its release and its spill, in the same month.
+        downstream: the reservoir that gets its release and its spill, in the same period.
         productivity: the energy from a unit of water.
         final_value: of each unit of water that is left after the last period.
     """
@@ -89,7 +95,7 @@ class Reservoir:
 
 @dataclass(frozen=True, kw_only=True)
 class ThermalPlant:
-    """A plant that gives from `min_output` to `max_output` a month, at `cost` a unit."""
+    """A plant that gives from `min_output` to `max_output` a period, at `cost` a unit."""
 
     name: str
     region: str
@@ -122,7 +128,7 @@ class ShortageTier:
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
-    """A line that carries up to `capacity` a month in one direction, at `cost` a unit."""
+    """A line that carries up to `capacity` a period in one direction, at `cost` a unit."""
 
     source: str
     target: str
@@ -149,12 +155,13 @@ _LISTS = {
 
 @dataclass(frozen=True, kw_only=True)
 class System:
-    """Regions with their reservoirs and plants, planned month by month.
+    """Regions with their reservoirs and plants, planned month by month or week by week.
 
     Attributes:
         shortage: tiers whose shares add up to 1, so that no drought leaves it without a plan.
-        start: the month of period 0.
-        discount: what a cost is worth if it comes a month later.
+        start: the month of period 0; for weeks also such as ``"week 23"``, or that number.
+        discount: what a cost is worth if it comes a period later.
+        step: ``"month"`` or ``"week"``. A year has 52 weeks, and a 53rd counts as the 52nd.
     """
 
     region: tuple[Region, ...]
@@ -164,6 +171,7 @@ class System:
     line: tuple[Line, ...] = ()
     start: str = "january"
     discount: float = 1.0
+    step: str = "month"
 
     def __post_init__(self) -> None:
         check = Checker(self, "system")
@@ -174,17 +182,13 @@ class System:
                 check.that(isinstance(part, kind), f"{key} has {part!r}, not a {kind.__name__}")
         for key in ("region", "reservoir", "shortage"):
             check.that(bool(getattr(self, key)), f"there is no {key}; add [[{key}]]")
+        self._check_calendar(check)
         check.number("discount")
         check.that(
             0.5 <= self.discount <= 1,
             f"discount is {self.discount:g}, but is a factor from 0.5 to 1: write 0.99 for 1 % "
-            "a month",
+            f"a {self.step}",
         )
-        check.that(
-            isinstance(self.start, str) and self.start.lower() in MONTHS,
-            f"start is {self.start!r}, but must be a month's name, such as 'january'",
-        )
-        object.__setattr__(self, "start", self.start.lower())
         shares = math.fsum(tier.share for tier in self.shortage)
         check.that(
             abs(shares - 1) < 1e-6,
@@ -192,6 +196,38 @@ class System:
             "them add up to 1",
         )
         self._check_names(check)
+
+    def _check_calendar(self, check: Checker) -> None:
+        step = self.step.lower() if isinstance(self.step, str) else None
+        check.that(step in SEASONS, f"step is {self.step!r}, but must be 'month' or 'week'")
+        object.__setattr__(self, "step", step)
+        start = str(self.start).lower()
+        if step == "week":
+            week = re.fullmatch(r"(?:w|week)? ?(\d+)", start)
+            if week and 1 <= int(week[1]) <= SEASONS["week"]:
+                start = f"week {int(week[1])}"
+            else:
+                check.that(
+                    start in MONTHS,
+                    f"start is {self.start!r}, but must be a week from 1 to 52, or a month's name",
+                )
+        else:
+            check.that(
+                start in MONTHS,
+                f"start is {self.start!r}, but must be a month's name, such as 'january'",
+            )
+        object.__setattr__(self, "start", start)
+        for region in self.region:
+            check.that(
+                len(region.demand) in (1, SEASONS[self.step]),
+                f"region {region.name!r} has {len(region.demand)} demands, but the step is "
+                f"{self.step!r}; give one, or {SEASONS[self.step]}, or change the step",
+            )
+
+    @property
+    def calendar(self) -> Calendar:
+        """The step, and the season of period 0."""
+        return Calendar(self.step, self.start)
 
     def _check_names(self, check: Checker) -> None:
         for key in ("region", "reservoir", "thermal"):
@@ -220,16 +256,24 @@ class System:
             check.that(False, f"water flows in a circle, from {circle}; remove one downstream")
 
     def demand(self, region: Region, period: int) -> float:
-        """Return a region's demand in a period, counted from the month `start`."""
-        return region.demand[(MONTHS.index(self.start) + period) % len(region.demand)]
+        """Return a region's demand in a period, counted from `start`."""
+        return region.demand[(self.calendar.season(period) or 0) % len(region.demand)]
 
     def to_toml(self) -> str:
         """Return the text of a file that `read_system` reads, when it is saved as UTF-8."""
-        return as_toml(self, version=VERSION, lists=_LISTS)
+        if self.step == "week":
+            return as_toml(self, version=VERSION, lists=_LISTS)
+        # Months need no more than the first version, which every release reads.
+        return as_toml(self, version=1, lists=_LISTS).replace('\nstep = "month"\n', "\n", 1)
+
+    def _identity(self) -> dict[str, Any]:
+        """Return what a saved sweep's rows depend on; those of months were saved without a step."""
+        return {key: x for key, x in vars(self).items() if (key, x) != ("step", "month")}
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{key}: {len(getattr(self, key))}" for key in _LISTS)
-        return f"System(from {self.start.title()}; {counts})"
+        weeks = "weeks " if self.step == "week" else ""
+        return f"System({weeks}from {self.start.title()}; {counts})"
 
 
 def read_system(source: str | os.PathLike[str]) -> System:

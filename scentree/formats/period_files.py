@@ -133,9 +133,10 @@ def _seasons(table: Table, column: int, unit: str) -> list[str]:
     for row, cell in enumerate(table.columns[column]):
         digits = re.fullmatch(r"\D*(\d\d?)(?:[.,]0*)?", cell)
         number = int(digits[1]) if digits else month_number(cell) if unit == "month" else 0
-        if not 1 <= number <= SEASONS[unit]:
+        most = SEASONS[unit] + 1 if unit == "week" else SEASONS[unit]
+        if not 1 <= number <= most:
             raise InputError(
-                f"{table.cite(row, column)} is no {unit} from 1 to {SEASONS[unit]}; correct it, "
+                f"{table.cite(row, column)} is no {unit} from 1 to {most}; correct it, "
                 "add a column of years, or name the column period and count from 0"
             )
         seasons.append(MONTHS[number - 1].title() if unit == "month" else f"week {number}")

@@ -14,6 +14,9 @@ from ..scenarios.calendar import (
     MONTHS_IN,
     WEEKDAYS,
     Calendar,
+    checked_start,
+    first_season,
+    is_a_week,
     middles_of_weeks,
 )
 from ..scenarios.fan import Fan
@@ -60,7 +63,8 @@ def cut_paths(
         length: steps in a path. The default means a week of hours, or a year of days, weeks or
             months.
         start: the weekday or the month in which paths start, or ``"day"`` for every day that
-            starts a step. Years start in January by default.
+            starts a step. Weeks may start in such as ``"week 23"``. Years start in January by
+            default.
         months: those in which a path may start, from 1 to 12, such as ``[6, 7, 8]``.
         years: those in which a path may start, such as ``range(2015, 2021)``. A path of days,
             weeks or months that starts in a given month must lie in them wholly.
@@ -80,13 +84,18 @@ def cut_paths(
     no_start = start is _MONDAY
     length = whole_number("length", length, 1)
     start = start.lower() if isinstance(start, str) else start
-    start = choice("start", start, (*WEEKDAYS, "day", *MONTHS))
+    if is_a_week(start):
+        start = checked_start("start", start)
+    else:
+        start = choice("start", start, (*WEEKDAYS, "day", *MONTHS))
     months = _whole_numbers("months", months, 12)
     years = _whole_numbers("years", years, 9999)
     count = None if count is None else whole_number("count", count, 1)
     choice("missing", missing, ("raise", "drop"))
     times, values, components = _checked_history(history)
     calendar = calendar_of(times)
+    if is_a_week(start):
+        first_season(start, calendar.unit if calendar else None)  # It refuses any other step.
     step = DAY if calendar else _checked_step(times, length)
     read_with = history.attrs.get("asked", {})
     times, values, components = _covered(times, values, components, read_with.get("columns") == [])
@@ -166,6 +175,8 @@ def _calendar_of_paths(step: str | None, start: str, starts: pd.DatetimeIndex) -
         return Calendar(step, start if start in WEEKDAYS else None)
     if step not in MONTHS_IN and start in (*WEEKDAYS, "day"):
         return Calendar(step)
+    if is_a_week(start):
+        return Calendar(step, start)
     months = (middles_of_weeks(starts) if step == "week" else starts).month.unique()
     return Calendar(step, MONTHS[months[0] - 1] if len(months) == 1 else None)
 
@@ -332,6 +343,10 @@ def _calendar_starts(
     weekly = calendar.unit == "week"
     middles = middles_of_weeks(days) if weekly else days
     fits = middles.day <= (7 if weekly else 1)
+    if is_a_week(start):
+        seasons = Calendar("week").seasons_of(days)
+        is_53rd = np.append(False, seasons[1:] == seasons[:-1])
+        fits = (seasons == first_season(start, "week")) & ~is_53rd
     fits &= np.arange(len(days)) <= len(days) - length
     if start in MONTHS:
         fits &= middles.month == MONTHS.index(start) + 1

@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.arrays import Floats, Ints
 from ..core.checks import counted, listed
 from ..core.errors import InputError, warn
-from ..scenarios.calendar import SEASONS, WEEKDAYS, Calendar, checked_month, middles_of_weeks
+from ..scenarios.calendar import SEASONS, WEEKDAYS, Calendar, checked_start, middles_of_weeks
 from ..scenarios.fan import Fan
 from .cutting import _checked_history, _covered, _whole_numbers, cut_paths
 from .local_time import DAY, HOUR, DaySteps, calendar_of, midnights, spacing, usual_step
@@ -46,7 +46,8 @@ def fit_paths(
             silently; it takes 14 days per component, at least 21, that follow a whole day.
         months: those of an hourly history to use. They are pooled, so choose similar ones.
         years: those to use; all by default.
-        start: the month in which paths of days, weeks or months start.
+        start: the month in which paths of days, weeks or months start; for weeks also such as
+            ``"week 23"``.
         credit: the history's source and licence, which the model keeps.
 
     >>> dates = pd.date_range("1990-01", "2019-12", freq="MS")
@@ -59,7 +60,7 @@ def fit_paths(
     >>> model.simulate(20)
     Fan(20 simulated scenarios, 168 periods, components: wind)
     """
-    start = checked_month("start", start)
+    start = checked_start("start", start)
     times, values, components = _checked_history(history)
     calendar = calendar_of(times)
     if calendar and calendar.unit in SEASONS:

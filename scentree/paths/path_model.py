@@ -13,12 +13,15 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.checks import as_list, choice, counted, listed, shown, suggestion, whole_number
 from ..core.errors import InputError
-from ..scenarios.calendar import SEASONS, Calendar, checked_month, first_season
+from ..scenarios.calendar import SEASONS, Calendar, checked_start, first_season, is_a_week
 from ..scenarios.fan import SIMULATED, Fan
 from .autoregression import Autoregression, nearby, yearly_persistence
 
 FORMAT_VERSION = 2
 """Version 2 adds the step, the fitted years and the seasonal model."""
+
+VERSION_FROM_A_WEEK = 3
+"""A weekly model has this version if it starts in a week that it names."""
 
 MOST_VALUES = 50_000_000
 """Paths × periods × components in one simulation: 400 MB, held twice while the fan is made."""
@@ -93,7 +96,7 @@ class PathModel:
 
     @property
     def start(self) -> str | None:
-        """The month in which paths start, such as ``"january"``; None for an hourly model."""
+        """Where paths start, such as ``"january"`` or ``"week 23"``; None for an hourly model."""
         return None
 
     @property
@@ -213,6 +216,8 @@ class PathModel:
         if self.fitted_years or self.step != "hour":
             years = list(self.fitted_years)
             data |= {"version": FORMAT_VERSION, "step": self.step, "fitted_years": years}
+        if is_a_week(self.start):
+            data["version"] = VERSION_FROM_A_WEEK
         return data | self._coefficients()
 
     def _coefficients(self) -> dict[str, Any]:
@@ -229,10 +234,12 @@ class PathModel:
         mend = "give what PathModel.to_dict() returns"
         if not isinstance(data, Mapping):
             raise InputError(f"a model is read from a dict, not a {type(data).__name__}; {mend}")
-        if data.get("version") not in (1, FORMAT_VERSION):
+        latest = VERSION_FROM_A_WEEK if data.get("step") == "week" else FORMAT_VERSION
+        if data.get("version") not in range(1, latest + 1):
             raise InputError(
                 f"the model's version is {shown(data.get('version'))}, but this scentree reads "
-                f"version 1 or {FORMAT_VERSION}; {mend}, or upgrade scentree for a later version"
+                f"version 1 or {FORMAT_VERSION}, and of weeks {VERSION_FROM_A_WEEK}; {mend}, or "
+                "upgrade scentree for a later version"
             )
         keys = ["components", "credit"]
         step = "hour"
@@ -286,7 +293,8 @@ class SeasonalPathModel(PathModel):
     ) -> None:
         vars(self).update(_checked_labels(components, credit, fitted_years))
         self._step = step
-        self._start = checked_month("start", start)
+        self._start = checked_start("start", start)
+        first_season(self._start, step)  # Only weeks can start in a week.
         self.process = _checked_process(coefficients, SEASONS[step], len(self.components))
 
     @property

@@ -8,7 +8,7 @@ Planning anew in every period can be far worse. On a dear day each hour looks li
 left, so a battery sells all at once, and waits for cheap hours that never come.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -17,9 +17,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..core.errors import InfeasibleError, InputError
+from ..core.errors import InfeasibleError, InputError, SolveError
 from ..problem import Problem, assessed, checked_problem
 from ..scenarios.calendar import common_calendar
+from ..scenarios.fan import Fan
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
 from ..solvers.solution import TOLERANCE
 from .policy import Planner, open_path
@@ -119,6 +120,20 @@ class Hold(Planner):
             earned=whole.earned[: today + 1],
             schedule=whole.taken,
         )
+
+
+def is_worth_holding(
+    problem: Problem, path: IndexedTree, tests: Fan, options: Mapping[str, Any]
+) -> bool:
+    """Return whether holding a path's schedule may differ on `tests` from planning on it anew."""
+    if not set(path.components) <= set(tests.components):
+        return False
+    try:
+        schedule = problem.with_risk(None).solve(path, **options).decisions
+    except SolveError:
+        return False
+    values = tests.values[:, :, [tests.components.index(name) for name in path.components]]
+    return survives(problem, path, schedule, values, bool(options.get("relax")))
 
 
 def survives(

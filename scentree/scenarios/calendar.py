@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -27,6 +28,7 @@ SEASONS = {"month": 12, "week": 52, "day": 365}
 
 HOURS_IN_A_WEEK = 168
 _FIRST_DAYS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+_WEEK = re.compile(r"w(?:eek)? ?(\d+)", re.IGNORECASE)
 _TO_MIDWEEK = 3
 """Days. A week belongs to the month and the year of its middle, as in ISO 8601."""
 
@@ -47,7 +49,8 @@ class Calendar(_Fields):
             if only the first month is known.
         first: the season of period 0; None if the paths start in different ones. Seasons count
             from 0: the hours of the week from Monday 00:00, the days or the weeks of the year,
-            and for any other step the months. A month's name will do, or for hours a weekday's.
+            and for any other step the months. A month's name will do, for hours a weekday's,
+            and for weeks such as ``"week 23"``.
         fitted_years: the years that the model behind simulated paths has seen.
 
     >>> calendar = Calendar("month", "october")
@@ -67,7 +70,11 @@ class Calendar(_Fields):
         if isinstance(first, str) and step == "hour":
             first = 24 * WEEKDAYS.index(choice("first", first.lower(), WEEKDAYS))
         elif isinstance(first, str):
-            first = first_season(choice("first", first.lower(), MONTHS), step)
+            is_week = step == "week" and is_a_week(first)
+            name = (
+                checked_start("first", first) if is_week else choice("first", first.lower(), MONTHS)
+            )
+            first = first_season(name, step)
         elif first is not None:
             first = whole_number("first", first, 0, _season_count(step) - 1)
         given = as_list("fitted_years", fitted_years, "[2019, 2020]")
@@ -80,6 +87,13 @@ class Calendar(_Fields):
         if self.first is None or self.step == "hour":
             return None
         return month_of(self.first, self.step)
+
+    @property
+    def beginning(self) -> str | None:
+        """`start`, or such as ``"week 23"`` if period 0 is not the first week of that month."""
+        if self.step == "week" and self.start and first_season(self.start, "week") != self.first:
+            return self.label(0)
+        return self.start
 
     @property
     def cycle(self) -> int | None:
@@ -235,8 +249,25 @@ def checked_month(name: str, given: object) -> str:
     return choice(name, given, MONTHS)
 
 
+def is_a_week(start: object) -> bool:
+    """Return whether a start names a week, and not a month."""
+    return isinstance(start, str) and _WEEK.fullmatch(start.strip()) is not None
+
+
+def checked_start(name: str, given: object) -> str:
+    """Return a month's name in lower case, or such as ``"week 23"``."""
+    week = _WEEK.fullmatch(given.strip()) if isinstance(given, str) else None
+    if week is None:
+        return checked_month(name, given)
+    return f"week {whole_number(f'the week of {name}', int(week[1]), 1, SEASONS['week'])}"
+
+
 def first_season(month: str, step: str | None) -> int:
-    """Return the season with which a month begins."""
+    """Return the season with which a month begins, or that of such as ``"week 23"``."""
+    if is_a_week(month):
+        if step != "week":
+            raise InputError(f"the start is {month}, but the periods are not weeks; name a month")
+        return int(month.removeprefix("week")) - 1
     if step not in ("day", "week"):
         return MONTHS.index(month)
     day = int(_FIRST_DAYS[MONTHS.index(month)])

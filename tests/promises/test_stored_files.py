@@ -56,6 +56,19 @@ def test_a_system_of_reservoirs():
     assert objective == pytest.approx(3 * 1 + 5 * 10 + 2 * 100 - 1 * 2)
 
 
+def test_a_system_by_week():
+    problem = Reservoirs(read_system(STORED / "system_2.toml"))
+    # Weeks 52 and 1 need 52 and 1, and the dam has 50.
+    objective = problem.solve(st.Fan([[0, 0]], components=["dam"])).objective
+    assert objective == pytest.approx(100 * (2 + 0.5 * 1))
+
+
+def test_a_path_model_from_a_week():
+    model = st.PathModel.from_dict(json.loads((STORED / "path_model_3.json").read_text("utf-8")))
+    assert model.calendar == st.Calendar("week", 22, range(2001, 2004))
+    assert model.simulate(200, 2).mean_path().values.ravel() == pytest.approx([123, 124], rel=0.02)
+
+
 def test_a_sweeps_row():
     step = read_row(STORED / "row_1.npz", FAN)[0]
     assert (step.row["objective"], len(step.tree)) == (5.25, 3)

@@ -4,31 +4,38 @@ from __future__ import annotations
 
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import scentree as st
 
+from ...core.checks import counted
 from ...report.figures import amounts
 from ..flags import common
 from ..flags.fans import marks
 from ..flags.files import Writes
 from ..flags.histories import HistoryFlags, Years
-from ..flags.policies import ReservoirFlags, RollingFlags
+from ..flags.policies import ReservoirFlags, RollingFlags, was_given
 from ..output import aligned, in_flags, print_result, say
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ...policies.policy import Planner
+    from ...scenarios.recent import Placed
+
 
 def decide(
+    context: Context,
     observed: Annotated[
         Path,
         Option(
             metavar="FILE",
-            help="A row for each period from 0 to today, a column for each component.",
+            help="A column for each component, and a row for each period from 0 to today. "
+            "Without a last period, some recent dated rows will do.",
         ),
     ],
     more: Annotated[list[Path] | None, Argument(hidden=True, metavar="")] = None,
@@ -41,6 +48,9 @@ def decide(
     ] = None,
     history: Annotated[
         list[Path] | None, Option(metavar="FILE...", help="Plan by a tree of paths like these.")
+    ] = None,
+    ensemble: Annotated[
+        Path | None, Option(metavar="FAN", help="Plan on these paths, moved to today's values.")
     ] = None,
     years: Years = None,
     out: Annotated[
@@ -60,50 +70,68 @@ def decide(
     from ...formats.file_formats import naming
     from ...policies.policy import spelled_like
     from ...scenarios.calendar import known_calendar
-    from ...scenarios.dates import first_month, in_period_order
+    from ...scenarios.dates import first_month
     from ...tables.writing import write_csv
 
+    has_periods = was_given(context, "periods")
     if more and not history:
         raise st.InputError(f"it is not known what {more[0]} holds; put --history before it")
-    if policy and (history or years or rolling != RollingFlags()):
+    if policy and (history or ensemble or years or rolling != RollingFlags()):
         raise st.InputError(
             "a --policy is finished; leave out --history and the flags of its trees"
         )
+    if ensemble and (history or years or rolling.start):
+        raise st.InputError("an --ensemble takes the place of --history, --years and --start")
+    if has_periods and rolling.ahead is not None:
+        raise st.InputError("give --periods for a horizon that ends, or --ahead for one that moves")
     with st.show_progress(), redirect_stdout(sys.stderr):
         problem = solving.problem()
         if policy:
-            plan: st.Policy = st.read_policy(policy, problem)
+            plan: Planner = st.read_policy(policy, problem)
+            seen = _read(observed, reading, plan.calendar)
+        elif ensemble:
+            fan = st.read_fan(ensemble, decimal=reading.decimal, encoding=reading.encoding)
+            rolling = rolling if has_periods else replace(rolling, periods=fan.periods)
+            plan = rolling.policy(problem, fan, **solving.options())
             seen = _read(observed, reading, plan.calendar)
         else:
             table = reading.read([*history, *(more or ())]) if history else None
             calendar = known_calendar(problem) if table is None else _calendar_of(table)
             seen = _read(observed, reading, calendar)
-            month = first_month(seen.index, calendar.step if calendar else None)
+            month = None
+            if rolling.ahead is None:
+                month = first_month(seen.index, calendar.step if calendar else None)
             model = rolling.fitted(problem, table, common.whole_numbers("--years", years), month)
             plan = rolling.policy(problem, model, **solving.options())
             if table is None:
                 say("note: without --history or --policy, the future is that of a made-up model")
-        today = len(seen) - 1
         with naming(str(observed)):
-            seen = in_period_order(seen, plan.calendar, len(seen))
+            place = _placed(plan, seen, None)
         done = None
         if past:
             done = _read(past, reading, plan.calendar)
             with naming(str(past)):
-                done = _by_period(done, seen, plan.calendar)
-        decisions = plan.decide(seen, done)
+                place = _placed(plan, seen, done)
+        seen = place.observed
+        if plan.periods and not (policy or has_periods):
+            _tell_of_the_end(plan.periods, seen, plan.calendar)
+        by_period = None if done is None else done.set_axis(place.past).sort_index()
+        numbered = seen.set_axis(range(place.today + 1 - len(seen), place.today + 1))
+        decisions = plan.decide(numbered, by_period)
     if out:
-        earlier = None if done is None else spelled_like(done, list(decisions.index))
-        record = pd.concat([earlier, decisions.to_frame(today).T])
-        write_csv(record.rename_axis("period").reset_index(allow_duplicates=True), out)
+        earlier = None if by_period is None else spelled_like(by_period, list(decisions.index))
+        record = pd.concat([earlier, decisions.to_frame(place.today).T]).rename_axis("period")
+        if plan.periods is None:
+            record = record.set_axis(_lasting_labels(record.index, place, done, plan.calendar))
+        write_csv(record.reset_index(allow_duplicates=True), out)
         say(f"wrote {out}")
     rows = [
         {"decision": str(name), "value": x}
         for name, x in zip(decisions.index, amounts(decisions), strict=True)
     ]
-    when = _today(seen, plan.calendar)
+    when = _today(place, plan)
     text = f"{when}\n{aligned(rows)}" if rows else f"{when} has no decisions"
-    print_result(text, {"period": today, "decisions": decisions.to_dict()}, as_json)
+    print_result(text, {"period": place.today, "decisions": decisions.to_dict()}, as_json)
 
 
 def _calendar_of(history: pd.DataFrame) -> st.Calendar:
@@ -142,24 +170,94 @@ def _read(path: Path, reading: HistoryFlags, calendar: st.Calendar | None) -> pd
     return table
 
 
-def _by_period(
-    done: pd.DataFrame, seen: pd.DataFrame, calendar: st.Calendar | None
-) -> pd.DataFrame:
-    """Index the past by period. Rows that name neither period nor date end with yesterday's."""
-    from ...scenarios.dates import periods_of_past
+def _placed(plan: Planner, seen: pd.DataFrame, done: pd.DataFrame | None) -> Placed:
+    """Return the rows' periods. Rows of the past without period or date end with yesterday's."""
+    from ...scenarios.dates import in_period_order, periods_of_past
+    from ...scenarios.recent import Placed, placed
 
+    count = 0 if done is None else len(done)
+    labels = None if done is None or done.index.name is None else done.index
+    if plan.periods is None:
+        return placed(seen, count if labels is None else labels, plan.calendar)
+    seen = in_period_order(seen, plan.calendar, len(seen))
     today = len(seen) - 1
-    if done.index.name is None:
-        return done.set_axis(range(today - len(done), today))
-    return done.set_axis(periods_of_past(done.index, seen, calendar, today - 1)).sort_index()
+    if labels is None:
+        return Placed(seen, today, list(range(today - count, today)))
+    return Placed(seen, today, periods_of_past(labels, seen, plan.calendar, today - 1))
 
 
-def _today(seen: pd.DataFrame, calendar: st.Calendar | None) -> str:
+def _lasting_labels(
+    periods: pd.Index[int], place: Placed, done: pd.DataFrame | None, calendar: st.Calendar | None
+) -> pd.Index[Any]:
+    """Label a record as the observations are: its periods' numbers shift from year to year."""
+    import pandas as pd
+
+    seen = place.observed.index
+    if seen.name not in ("time", "season") or calendar is None or calendar.step is None:
+        return periods
+    first = place.today + 1 - len(seen)
+    labels = {}
+    # A year's last week may be the 53rd or be longer, which only its own label tells.
+    if done is not None and done.index.name == seen.name and calendar.step == "week":
+        labels = dict(zip(place.past, done.index, strict=True))
+    labels |= dict(enumerate(seen, start=first))
+    if seen.name == "season":
+        name = calendar.step
+        texts = [labels.get(t, calendar.label(t)) for t in periods]
+    else:
+        times = [labels.get(t, _later(seen[0], t - first, calendar.step)) for t in periods]
+        name = "time" if calendar.step == "hour" else "date"
+        texts = [x.isoformat(" ") if name == "time" else f"{x:%Y-%m-%d}" for x in times]
+    index: pd.Index[Any] = pd.Index(texts, name=name)
+    return index
+
+
+def _later(time: pd.Timestamp, periods: int, step: str) -> pd.Timestamp:
+    import pandas as pd
+
+    from ...scenarios.calendar import MONTHS_IN
+
+    if step in MONTHS_IN:
+        return time + pd.DateOffset(months=periods * MONTHS_IN[step])
+    if step == "hour":
+        return time + pd.Timedelta(hours=periods)
+    return time + pd.DateOffset(days=7 * periods if step == "week" else periods)
+
+
+def _date(time: pd.Timestamp, calendar: st.Calendar | None) -> str:
+    clock = " %H:%M" if calendar and calendar.step == "hour" else ""
+    return f"{time:%Y-%m-%d{clock}}"
+
+
+def _tell_of_the_end(periods: int, seen: pd.DataFrame, calendar: st.Calendar | None) -> None:
+    """A plan uses up what is left at its horizon's end, so an end that nobody chose is told."""
+    left = periods - len(seen)
+    if left < 0:
+        return  # The policy refuses that.
+    end = f"period {periods - 1}"
+    if seen.index.name == "time" and calendar and calendar.step:
+        end = (
+            f"the {calendar.step} of {_date(_later(seen.index[-1], left, calendar.step), calendar)}"
+        )
+    elif calendar and calendar.season(periods - 1) is not None:
+        end += f" ({calendar.label(periods - 1)})"
+    say(
+        f"note: the horizon has {counted(periods, 'period')}, and ends with {end}; choose another "
+        "end with --periods, or none with --ahead"
+    )
+
+
+def _today(place: Placed, plan: Planner) -> str:
     """Return today's period, with its date or its season where that is known."""
-    today = len(seen) - 1
-    if seen.index.name == "time":
-        clock = " %H:%M" if calendar and calendar.step == "hour" else ""
-        return f"Period {today}, {seen.index[-1]:%Y-%m-%d{clock}}"
-    if calendar and calendar.season(today) is not None:
-        return f"Period {today}, {calendar.label(today)}"
-    return f"Period {today}"
+    seen = place.observed.index
+    calendar = plan.calendar
+    when = None
+    if seen.name == "time":
+        when = _date(seen[-1], calendar)
+    elif seen.name == "season":
+        when = str(seen[-1])
+    elif calendar and calendar.season(place.today) is not None:
+        when = calendar.label(place.today)
+    if when and plan.periods is None and seen.name in ("time", "season"):
+        return when.capitalize()  # The period's number is only ours.
+    return f"Period {place.today}" + (f", {when}" if when else "")

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 import scentree as st
 
@@ -15,6 +15,12 @@ from .models import ModelFlags
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def was_given(context: Context, name: str) -> bool:
+    """Return whether the user gave a flag, even if with its default value."""
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
 
 
 @dataclass(frozen=True)
@@ -34,25 +40,30 @@ class RollingFlags:
     """The keywords of `scentree.fit_paths` and `scentree.RollingHorizon`."""
 
     periods: Annotated[int, Option(help="The length of the horizon.")] = 24
+    ahead: Annotated[
+        int | None,
+        Option(metavar="N", help="Plan N periods at each decision, with no last period."),
+    ] = None
     nodes: Annotated[int, Option(help="Most nodes in each period's tree.")] = 200
     start: Annotated[
-        str | None, Option(help="The month of period 0.  [default: the model's, or january]")
+        str | None,
+        Option(help="The month or week of period 0.  [default: the model's, or january]"),
     ] = None
     seed: common.Seed = 0
 
     def month(self, problem: st.Problem, start: str | None) -> str:
-        """Return the month of period 0, on which the model, the flag and the data must agree."""
-        from ...scenarios.calendar import checked_month, common_calendar
+        """Return the month or week of period 0, on which the model, flag and data must agree."""
+        from ...scenarios.calendar import checked_start, common_calendar, is_a_week
 
-        flag = None if self.start is None else checked_month("--start", self.start)
+        flag = None if self.start is None else checked_start("--start", self.start)
         calendar = common_calendar(
             {
                 "the model": problem,
-                "--start": st.Calendar(None, flag),
+                "--start": st.Calendar("week" if is_a_week(flag) else None, flag),
                 "the observations": st.Calendar(None, start),
             }
         )
-        return (calendar and calendar.start) or "january"
+        return (calendar and calendar.beginning) or "january"
 
     def fitted(
         self,
@@ -78,9 +89,16 @@ class RollingFlags:
 
     def policy(
         self, problem: st.Problem, model: Any, forecast: bool = False, **options: Any
-    ) -> st.Policy:
+    ) -> st.RollingHorizon:
         """Return the policy of rolling trees, or of the forecast alone."""
         nodes = None if forecast else self.nodes
+        periods = self.periods if self.ahead is None else None
         return st.RollingHorizon(
-            problem, model, periods=self.periods, nodes=nodes, seed=self.seed, **options
+            problem,
+            model,
+            periods=periods,
+            ahead=self.ahead,
+            nodes=nodes,
+            seed=self.seed,
+            **options,
         )

@@ -9,7 +9,6 @@ from ...core.checks import listed
 from ...core.errors import InputError
 from ...solvers.pyomo_form import NotLinearError, contents
 
-
 _SAME_ORDER = pyo.SortComponents.ORDERED_INDICES
 """A set without order is sorted. Else a saved policy's state could differ in the next process."""
 
