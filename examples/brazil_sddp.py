@@ -1,9 +1,10 @@
 """Train a policy for the Brazilian system by SDDP, and test it on paths that it has not seen.
 
-    python examples/brazil_sddp.py FOLDER [--out DIR] [--quick]
+    python examples/brazil_sddp.py FOLDER [--out DIR] [--only lattice|memory] [--quick]
 
 FOLDER holds the published files, as for ``brazil_system.py``. A path model is fitted on 1931 to
-1982. The policy races the mean path of those years, on simulated paths and on the real years 1984
+1982. One policy is trained on a lattice of its paths, and one on the model itself, with memory.
+They race the mean path of those years over 24 months, on simulated paths and on the real years 1984
 to 2013; then the halves change places. The pictures show the first policy's lattice, its
 convergence, and the value of water in the south-east.
 """
@@ -42,10 +43,12 @@ def main(arguments=None):
     parser.add_argument("folder", type=Path, help="the folder of the published files")
     parser.add_argument("--out", type=Path, default=Path(), help="the folder to write to")
     parser.add_argument("--quick", action="store_true", help="a small run, to see that it works")
+    parser.add_argument("--only", choices=["lattice", "memory"], help="train just this policy")
     given = parser.parse_args(arguments)
     months, states, paths, iterations, tests = (
         (3, 4, 200, 5, 4) if given.quick else (24, 30, 20_000, 200, 150)
     )
+    iterations_with_memory = 5 if given.quick else 1000  # Each is quicker than one on the lattice.
     try:
         problem, inflows = Reservoirs(system(given.folder)), history(given.folder)
     except st.InputError as error:
@@ -57,17 +60,24 @@ def main(arguments=None):
 
     def race(fitted, tested):
         model = st.fit_paths(inflows, years=fitted)
-        policy = st.train(
-            problem, markov_months(model, months, states, paths), iterations=iterations
-        )
-        print(f"\nFitted on {fitted[0]} to {fitted[-1]}", policy.lattice, policy, sep="\n")
+        policies = {}
+        if given.only != "memory":
+            lattice = markov_months(model, months, states, paths)
+            policies["SDDP on a lattice"] = st.train(problem, lattice, iterations=iterations)
+        if given.only != "lattice":
+            policies["SDDP with memory"] = st.train(
+                problem, model, periods=months, iterations=iterations_with_memory
+            )
+        print(f"\nFitted on {fitted[0]} to {fitted[-1]}")
+        for policy in policies.values():
+            print(policy.lattice, policy, sep="\n")
         fans = {"simulated": model.simulate(tests, months, seed=2024)} if fitted == FITTED else {}
-        plans = {"mean path": years(fitted).mean_path(), "SDDP": policy}
+        plans = {"mean path": years(fitted).mean_path(), **policies}
         for name, fan in (fans | {"real": years(tested)}).items():
             table = st.compare_plans(problem, plans, fan).drop(columns=["risk", "seconds"])
             table.iloc[:, :-1] /= 1e6
-            print(f"\n{len(fan)} {name} paths, in millions\n{table.round(3)}")
-        return policy
+            print(f"\n{len(fan)} {name} paths, in millions\n{table.round(3).to_string()}")
+        return next(iter(policies.values()))
 
     with st.show_progress():
         policy = race(FITTED, TESTED)

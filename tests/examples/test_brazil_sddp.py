@@ -23,5 +23,6 @@ def test_three_months_reach_the_published_optimum(example, shared):
 def test_the_study_runs(example, shared, tmp_path, capsys):
     example.main([str(shared / "data"), "--out", str(tmp_path), "--quick"])
     plt.close("all")
-    assert capsys.readouterr().out.count("\nSDDP ") == 3
+    printed = capsys.readouterr().out
+    assert printed.count("\nSDDP on a lattice ") == printed.count("\nSDDP with memory ") == 3
     assert len(list(tmp_path.glob("*.png"))) == 3 and (tmp_path / "brazil.policy").exists()

@@ -74,7 +74,7 @@ def rivers(step="MS", years=30, names=("rain",), seed=0):
     shocks = np.random.default_rng(seed).standard_normal((len(times), len(names)))
     for t in range(1, len(times)):
         shocks[t] = 0.75 * shocks[t - 1] + 0.66 * shocks[t]
-    usual = 50 + 25 * np.cos(2 * np.pi * times.dayofyear.to_numpy() / 365)
+    usual = 50 + 25 * np.cos(2 * np.pi * times.day_of_year.to_numpy() / 365)
     return pd.DataFrame(usual[:, None] * np.exp(0.4 * shocks - 0.08), times, list(names))
 
 

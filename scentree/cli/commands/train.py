@@ -16,9 +16,13 @@ import scentree as st
 from ..flags import common
 from ..flags.fans import FanFlags
 from ..flags.files import Writes
+from ..flags.histories import HistoryFlags, Years
 from ..flags.policies import ReservoirFlags
 from ..flags.trees import MetricFlags
-from ..output import print_result, remark_on_root
+from ..output import print_result, remark_on_root, say
+
+_SPREAD_FOR_REPORTS = 0.5
+"""A report shows every level, so half of the iterations go on from a random one."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,30 @@ def train(
         Option(metavar="POLICY", help="The policy's file, saved every minute."),
         Writes(updates="start"),
     ],
-    fan: Annotated[Path | None, Argument(help="The fan file; --start needs none.")] = None,
+    fan: Annotated[
+        Path | None, Argument(help="The fan file; --history and --start need none.")
+    ] = None,
+    more: Annotated[list[Path] | None, Argument(hidden=True, metavar="")] = None,
     states: Annotated[int | None, Option(help="Most nodes in a period of the lattice.")] = None,
+    history: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE...", help="Months or weeks to fit, and to train on with memory."),
+    ] = None,
+    years: Years = None,
+    periods: Annotated[int | None, Option(help="With --history: the horizon's length.")] = None,
+    endless: Annotated[
+        bool, Option("--endless", help="With --history: plan without a last period.")
+    ] = False,
+    outcomes: Annotated[
+        int | None, Option(help="With --history: those of each period.  [default: 50]")
+    ] = None,
+    spread: Annotated[
+        float | None,
+        Option(
+            help="Share of the iterations from a random storage.  "
+            "[default: 0.5 with --report, 0.2 with --history, else 0]"
+        ),
+    ] = None,
     start: Annotated[Path | None, Option(metavar="POLICY", help="A policy to go on from.")] = None,
     seed: common.Seed = 0,
     threads: Annotated[int | None, Option(help="[default: one for each core]")] = None,
@@ -52,32 +78,48 @@ def train(
         Option(metavar="DIR", help="Draw the lattice, the bound and the water values."),
         Writes("lattice.png", "training.png", "water_values_*.png"),
     ] = None,
+    report: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Write the water values, as a CSV and in report.html."),
+        Writes("report.html", "water_values.csv"),
+    ] = None,
     memory: common.Memory = None,
     *,
     training: TrainFlags,
     measuring: MetricFlags,
     reading: FanFlags,
+    reading_history: HistoryFlags,
     as_json: common.Json = False,
 ) -> None:
-    """Make a lattice of a fan, and train a policy on it by SDDP. Ctrl-C or SIGTERM saves it."""
+    """Train a policy by SDDP, on a history or on a fan's lattice. Ctrl-C or SIGTERM saves it."""
     from ...tables.atomic import checked_target, make_folder
 
-    if (fan is None) != (states is None) or not (fan or start):
-        raise st.InputError("give a FAN and --states, such as 20; or only --start, to train on")
+    files = [x for x in (*(history or ()), fan, *(more or ())) if x]
+    _check_source(files, bool(history), states, bool(start), periods, endless)
+    if not history and (years or outcomes):
+        raise st.InputError("--years and --outcomes are for a --history; leave them out")
     checked_target(out)
     folder = plots and make_folder(plots)
+    report_folder = report and make_folder(report)
     with st.show_progress(), redirect_stdout(sys.stderr), _plain_interrupts():
         problem = training.problem()
         earlier = st.read_policy(start, problem) if start else None
-        if fan and states is not None:
+        future: st.Lattice | st.PathModel
+        if history:
+            table = reading_history.read(files)
+            future = st.fit_paths(table, years=common.whole_numbers("--years", years))
+        elif fan and states is not None:
             paths = reading.read(fan)
             remark_on_root(paths)
-            lattice = st.build_lattice(paths, states=states, metric=measuring.metric())
+            future = st.build_lattice(paths, states=states, metric=measuring.metric())
         elif earlier:
-            lattice = earlier.lattice
+            future = earlier.lattice
         policy = st.train(
             problem,
-            lattice,
+            future,
+            periods=periods,
+            outcomes=outcomes,
+            spread=_SPREAD_FOR_REPORTS if report and spread is None else spread,
             gap=training.gap,
             iterations=training.iterations,
             time_limit=training.time_limit,
@@ -88,6 +130,7 @@ def train(
             memory=memory,
         )
         st.write_policy(policy, out)  # train only warns if it cannot, but here that is an error.
+    lattice = policy.lattice
     caveat = " (simulated data)" if lattice.simulated else ""
     lines = [f"{out}: a policy for {lattice}{caveat}"]
     lines += [f"  {name:<10}{fact}" for name, fact in policy.facts().items()]
@@ -103,12 +146,47 @@ def train(
         "nodes": sum(map(len, lattice.values)),
         "distance": lattice.distance,
         "simulated": lattice.simulated,
+        "periods": policy.periods,
+        "discount": policy.discount,
     }
     print_result("\n".join(lines), data, as_json)
     if policy.status == "interrupted":
         raise Exit(130)
     if folder:
         _draw(policy, folder)
+    if report_folder:
+        from ...report.page.training_page import write_training_report
+
+        source = ", ".join(file.name for file in files) or str(start)
+        write_training_report(report_folder, policy, {"Trained on": f"{source}: {lattice}"})
+        say(f"wrote {report_folder / 'report.html'} and {report_folder / 'water_values.csv'}")
+
+
+def _check_source(
+    files: list[Path],
+    is_history: bool,
+    states: int | None,
+    has_start: bool,
+    periods: int | None,
+    endless: bool,
+) -> None:
+    """Refuse flags that do not say what to train on, or say it twice."""
+    if is_history:
+        if states is not None:
+            raise st.InputError("--states is for a FAN, but a --history needs none; leave it out")
+        if endless == (periods is not None):
+            raise st.InputError("give --history either --periods, such as 24, or --endless")
+    elif periods is not None or endless:
+        raise st.InputError(
+            "--periods and --endless are for a --history; a fan or a policy has its own horizon"
+        )
+    elif len(files) > 1:
+        raise st.InputError(f"it is not known what {files[1]} holds; give one FAN, or --history")
+    elif bool(files) == (states is None) or not (files or has_start):
+        raise st.InputError(
+            "give --history FILE, with --periods or --endless; or a FAN and --states, such as 20; "
+            "or only --start, to train on"
+        )
 
 
 @contextmanager

@@ -85,16 +85,17 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
         FLAG_NAMES.update(given)
         with files_checked(parameters, given):
             made = {
-                name: group(**{field.name: given.pop(field.name) for field in fields(group)})
+                name: group(**{field.name: given[field.name] for field in fields(group)})
                 for name, group in groups.items()
             }
-            command(**given, **made)
+            command(**{name: x for name, x in given.items() if name in hints} | made)
 
-    parameters = [
-        parameter
+    by_name = {  # Two groups may share a flag.
+        parameter.name: parameter
         for own in _parameters(command)
         for parameter in (_parameters(groups[own.name]) if own.name in groups else [own])
-    ]
+    }
+    parameters = list(by_name.values())
     functools.update_wrapper(call, command, ("__name__", "__doc__"))
     call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

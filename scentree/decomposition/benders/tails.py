@@ -61,7 +61,9 @@ def without_tail_rows(solution: Solution, split: Split, risk: CVaR, gap: float) 
     sign = -1 if split.maximise else 1
     costs = sign * tables["totals"]["total"].to_numpy()
     chances = tables["totals"]["probability"].to_numpy()
-    cost = (1 - risk.weight) * float(chances @ costs) + risk.weight * cvar(costs, chances, risk.tail)
+    cost = (1 - risk.weight) * float(chances @ costs) + risk.weight * cvar(
+        costs, chances, risk.tail
+    )
     bound = cost if solution.gap == 0 else min(sign * solution.bound, cost)
     return replace(
         solution,

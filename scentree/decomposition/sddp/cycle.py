@@ -25,6 +25,9 @@ from .layers import Layer
 _ALIKE = 1e-9
 """The share by which numbers may differ from a cycle earlier, by rounding."""
 
+_CONFIRMING = 12
+"""The periods that must repeat beyond one lap. That alone would agree with a ρ taken from it."""
+
 _WITHOUT_COSTS = 0.5
 """The discount of a cycle in which nothing costs anything. Any would do."""
 
@@ -86,7 +89,7 @@ def cycle_of(
             programs[now], programs[later], discount
         )
         if difference:
-            if last - now < length:  # Not even one whole lap is repeated.
+            if last - now < length + _CONFIRMING:
                 raise NoCycleError(
                     f"SDDP without end needs a rule that repeats after {counted(length, 'period')}"
                     f", but period {later} differs from period {now}: {difference}; make the rule "

@@ -32,6 +32,9 @@ _AT_ONCE = 2**18
 _SOLVED = 12
 """The nodes of a kind that an ordinary backward pass solves."""
 
+_SOLVED_WITH_MEMORY = 3
+"""The state is larger then, and it pays better to see more states than more outcomes at each."""
+
 
 class Planes:
     """For each kind, a fixed number of slots with the planes that were last the highest.
@@ -76,7 +79,8 @@ class Planes:
 
     def sample(self, uniform: float) -> set[int]:
         """Return some nodes of each kind, evenly spread from a random start."""
-        shares = (np.arange(_SOLVED) + uniform) / _SOLVED
+        count = _SOLVED_WITH_MEMORY if self._arrival else _SOLVED
+        shares = (np.arange(count) + uniform) / count
         steps = (self._kind_sizes[:, np.newaxis] * shares).astype(np.int64)
         return set(self._by_kind[self._kind_firsts[:, np.newaxis] + steps].ravel().tolist())
 

@@ -402,8 +402,7 @@ class Training:
             walks = self._forward([piece[k : k + size] for k in range(0, len(piece), size)])
             totals = np.hstack([totals, *map(self._totals, walks)])
             self._record(Estimate(totals * self._model.unit, np.full(len(totals), 1 / len(totals))))
-            if not self._model.cycle:
-                size = _PATHS_AT_ONCE
+            size = min(2 * size, _PATHS_AT_ONCE) if self._model.cycle else _PATHS_AT_ONCE
 
     def _totals(self, walk: Walk) -> Floats:
         """Return what each path costs, with all that comes after it if there is no last period."""
