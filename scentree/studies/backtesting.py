@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -17,7 +17,7 @@ from ..core.checks import counted, listed, whole_number
 from ..core.errors import InfeasibleError, InputError, SolveError, UnboundedError, warn
 from ..core.progress import progress
 from ..parallel.queue import SolveQueue
-from ..parallel.worker import Options
+from ..parallel.worker import Job, Options
 from ..policies.fixed_tree import FixedTree
 from ..policies.policy import Follower, Planner, Policy
 from ..policies.stepping import Stepper, Trajectory, step_settings
@@ -28,6 +28,7 @@ from ..scenarios.fan import Fan, checked_fan, root_foresees
 from ..scenarios.metric import Metric, checked_metric
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
 from .backtest_result import Backtest
+from .two_stage_backtest import batches, first_step, for_steps, last_steps, optima, solves_root_by_branches
 from .one_run import best_totals, by_path, discount_per_path, joined
 from .persistence import persistence_warning
 
@@ -62,7 +63,8 @@ def backtest(
             off, as years follow each other. Each path's figure is then in the money of its own
             first period, and foresight knows the whole run.
         executor: any ``concurrent.futures.Executor``, to follow paths side by side.
-        options: those of `scentree.solve`, for every solve.
+        options: those of `scentree.solve`, for every solve. On a tree of two periods,
+            ``method="benders"`` and `threads` serve for the root's decisions.
 
     >>> from scentree_models.classics import farmer
     >>> from scentree import Fan
@@ -191,12 +193,15 @@ class Simulation:
         step: int,
         metric: Metric | None,
     ) -> None:
-        step_settings(queue.options, "a backtest")
         step = whole_number("step", step, 1)
         self._queue = queue
         self._fan = fan
         common_calendar({"the problem": queue.problem, "the plan": tree, "the test paths": fan})
         self._policy = _planner(queue.problem, tree, fan, metric)
+        self._two_stage: FixedTree | None = None
+        if isinstance(self._policy, FixedTree) and self._policy.periods == 2 and step == 1:
+            self._two_stage = self._policy
+        step_settings(for_steps(queue.options) if self._two_stage else queue.options, "a backtest")
         self._paths = paths_for(fan, self._policy.components, self._policy.lengths())
         _warn_of_relaxed_plan(self._policy, queue.options)
         if root_foresees(fan):
@@ -208,10 +213,14 @@ class Simulation:
     def start(self, foresight: Foresight) -> None:
         """Add the first jobs to the queue; they add the rest."""
         self._go_on(list(range(len(self._fan))), Trajectory())
-        for path in range(len(self._paths)):
-            if path not in foresight.asked:
-                foresight.asked.add(path)
+        wanted = [path for path in range(len(self._paths)) if path not in foresight.asked]
+        foresight.asked.update(wanted)
+
+        def one_by_one(paths: list[int]) -> None:
+            for path in paths:
                 self._queue.add(partial(optimum, self.alone(path)), partial(foresight.keep, path))
+
+        self._in_batches(wanted, optima, foresight.keep, one_by_one)
 
     def alone(self, path: int) -> IndexedTree:
         """Return the tree on which a test path is solved with perfect foresight."""
@@ -240,6 +249,47 @@ class Simulation:
         if trajectory.error or done == self._fan.periods:
             self.trajectories.update(dict.fromkeys(paths, trajectory))
             return
+        if done == 1:
+            job = partial(last_steps, trajectory)
+            one_by_one = partial(self._follow, trajectory=trajectory)
+            self._in_batches(paths, job, self.trajectories.__setitem__, one_by_one)
+        else:
+            self._follow(paths, trajectory)
+
+    def _in_batches(
+        self,
+        paths: list[int],
+        job: Callable[..., list[Any]],
+        keep: Callable[[int, Any], None],
+        one_by_one: Callable[[list[int]], None],
+    ) -> None:
+        """With two stages, give `job` many paths at a time. What it leaves goes `one_by_one`."""
+        queue, policy = self._queue, self._two_stage
+        if policy is None:
+            one_by_one(paths)
+            return
+
+        def arrived(batch: list[int], outcomes: list[Any] | SolveError) -> None:
+            if isinstance(outcomes, SolveError):
+                outcomes = [None] * len(batch)
+            for path, outcome in zip(batch, outcomes, strict=True):
+                if outcome is not None:
+                    keep(path, outcome)
+            one_by_one([path for path, x in zip(batch, outcomes, strict=True) if x is None])
+
+        left = set(paths)
+        for batch in batches(policy, queue.problem, queue.options, self._paths, paths):
+            queue.add(partial(job, policy, self._paths[batch]), partial(arrived, batch))
+            left.difference_update(batch)
+        one_by_one(sorted(left))
+
+    def _follow(self, paths: list[int], trajectory: Trajectory) -> None:
+        """Add a job for each group of paths that agree in their next step."""
+        done = len(trajectory.taken)
+        queue, policy = self._queue, self._two_stage
+        is_by_branches = (
+            policy and not done and solves_root_by_branches(policy, queue.problem, queue.options)
+        )
         ends = [end for end in self._ends if end > done]
         groups: dict[bytes, list[int]] = {}
         for path in paths:
@@ -247,9 +297,11 @@ class Simulation:
         for group in groups.values():
             values = self._paths[group]
             agree = np.logical_and.accumulate((values == values[0]).all(axis=(0, 2)))
-            job = partial(
+            job: Job = partial(
                 follow, self._policy, values[0], trajectory, [end for end in ends if agree[end - 1]]
             )
+            if policy and is_by_branches:
+                job = partial(first_step, policy, values[0, 0])
             self._queue.add(job, partial(self._arrived, group, trajectory))
 
     def _arrived(
@@ -368,7 +420,7 @@ def follow(
     """Return `trajectory` carried on along `path`, with a solve for the block before each end."""
     # On a worker, the queue's problem is the copy that has been traced already.
     own = problem.with_risk(policy.problem.risk)
-    stepper = Stepper(own, step_settings({**policy.options, **options}, "a backtest"))
+    stepper = Stepper(own, step_settings({**policy.options, **for_steps(options)}, "a backtest"))
     for end in ends:
         goes_on = end < len(path) or policy.periods is None
         try:
@@ -383,7 +435,7 @@ def optimum(tree: IndexedTree, problem: Problem, options: Options) -> tuple[floa
     if not tree.is_leaf.any():  # A risk measure needs leaves, and one path has no risk.
         problem = problem.with_risk(None)
     try:
-        solution = problem.solve(tree, **options)
+        solution = problem.solve(tree, **for_steps(options))
     except (InfeasibleError, UnboundedError) as error:
         return value_without_solution(error, problem.sense), 0.0
     return solution.objective, solution.gap

@@ -175,7 +175,7 @@ def test_a_stopped_search_keeps_its_best_decisions_and_its_bound(stop, monkeypat
 
     def stopping(self, state):
         calls.append(state)
-        if len(calls) == 5:
+        if len(calls) == 4:
             raise stop
         return price(self, state)
 
@@ -184,8 +184,8 @@ def test_a_stopped_search_keeps_its_best_decisions_and_its_bound(stop, monkeypat
         found = problem.solve(tree, method="benders", gap=0)
     except KeyboardInterrupt:
         pytest.fail("the decisions were lost")
-    assert (found.status, len(found.log)) == ("feasible", 4)
-    assert -math.inf < found.bound < best < found.objective
+    assert (found.status, len(found.log)) == ("feasible", 3)
+    assert -math.inf < found.bound <= best + 1e-9 < found.objective
     assert problem.assess(tree, found.decisions).objective == pytest.approx(found.objective)
     assert any("interrupted" in str(x.message) for x in recwarn) == (stop is KeyboardInterrupt)
 

@@ -91,7 +91,8 @@ class Branches:
         self._relax = relax
         self._with_duals = duals
         tasks: list[Callable[[], Any]] = [partial(self._chunk, x) for x in split.chunks]
-        self.chunks: list[Chunk] = pipeline.side_by_side([meanwhile, *tasks])[1:]
+        tasks.insert(0, meanwhile)
+        self.chunks: list[Chunk] = pipeline.side_by_side(tasks)[1:]
         self.state = list(dict.fromkeys(place for chunk in self.chunks for place in chunk.state))
         self.units = split.conditioning.units_of(self.state)
         position = {place: k for k, place in enumerate(self.state)}

@@ -45,16 +45,20 @@ def trunk_length(tree: IndexedTree) -> int:
 class Split:
     """A program on a tree, whose first `trunk` nodes are the trunk.
 
+    Args:
+        threads_share: False if one thread is sure to solve all branches, which takes fewer chunks.
+
     Attributes:
         heads: each branch's first node.
         probabilities: each branch's.
     """
 
-    def __init__(self, program: Program, tree: IndexedTree, maximise: bool, trunk: int) -> None:
+    def __init__(self, program: Program, tree: IndexedTree, maximise: bool, trunk: int, *, threads_share: bool = True) -> None:
         self.program = program
         self.tree = tree
         self.maximise = maximise
         self.trunk = trunk
+        self._fewest_chunks = _CHUNKS if threads_share else 1
         self.heads = trunk + np.flatnonzero(tree.parents[trunk:] == trunk - 1)
         self.probabilities = tree.probabilities[self.heads]
         numbers = np.full(len(tree), -1)
@@ -96,7 +100,7 @@ class Split:
         """Return `count` branches, evenly spaced in probability. A likely one may be repeated."""
         reached = np.cumsum(self.probabilities)
         marks = (np.arange(count) + 0.5) / count * reached[-1]
-        return np.searchsorted(reached, marks)
+        return np.asarray(np.searchsorted(reached, marks))
 
     def weights_within(self, branches: Ints) -> Floats:
         """Return the probability of each node of these branches, given its branch."""
@@ -122,7 +126,7 @@ class Split:
     @cached_property
     def chunks(self) -> list[Ints]:
         """The branches that share a solver. They do not depend on the number of threads."""
-        size = min(-(-len(self) // _CHUNKS), _LARGEST_CHUNK)
+        size = min(-(-len(self) // self._fewest_chunks), _LARGEST_CHUNK)
         return [kind[k : k + size] for kind in self.kinds for k in range(0, len(kind), size)]
 
     @cached_property

@@ -1,7 +1,7 @@
 """`CVaR` on branches that fork again, as a model without a risk measure.
 
-The tail then consists of leaves, and not of whole branches. With Z for the total cost of the path to
-a leaf, the measure is (Rockafellar and Uryasev 2000)
+The tail then consists of leaves, and not of whole branches. With Z for the total cost of the path
+to a leaf, the measure is (Rockafellar and Uryasev 2000)
 
     min over η of  weight · η + E[(1 − weight) Z + weight · u / tail],    u ≥ Z − η,   u ≥ 0.
 
