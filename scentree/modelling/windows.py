@@ -32,6 +32,9 @@ from .tracing import Tracer
 _STAND_INS = 2
 """The first periods, whose blocks stand in for the unseen past: a root is often unlike the rest."""
 
+_LARGEST_COST = 1e4
+"""In a step's unit. Costs a million times smaller then still lie above a solver's tolerance."""
+
 _SMALLEST_UNIT = 1e-280
 """Not far below this, floating point takes a cost for 0."""
 
@@ -212,9 +215,8 @@ def _called(call: RuleCall) -> _Called:
 
 
 def unit_of(costs: Floats) -> float:
-    """Return a typical size of these costs. Divided by it, they are alike in every year."""
-    sizes = np.abs(costs[costs != 0])
-    unit = float(np.median(sizes)) if len(sizes) else 1.0
+    """Return a unit for these costs. Divided by it, they are alike in every year."""
+    unit = float(np.abs(costs).max(initial=0)) / _LARGEST_COST or 1.0
     if unit < _SMALLEST_UNIT:
         raise InputError(
             f"discounting has brought the costs down to {unit:.0e}, and soon they will be 0; give "
@@ -224,11 +226,11 @@ def unit_of(costs: Floats) -> float:
 
 
 def _unit_of_expression(cost: Any) -> float:
-    if isinstance(cost, ProductExpression) and isinstance(cost.args[0], float):
-        factor = unit_of(np.array(cost.args[:1]))
-        return factor * _unit_of_expression(cost.args[1])
     terms = generate_standard_repn(cost, quadratic=True)
-    return unit_of(np.array([*terms.linear_coefs, *terms.quadratic_coefs], dtype=float))
+    factors = [*terms.linear_coefs, *terms.quadratic_coefs]
+    if isinstance(cost, ProductExpression) and isinstance(cost.args[0], float) and not factors:
+        factors = [cost.args[0]]  # A discount factor, in front of a cost that is not linear.
+    return unit_of(np.array(factors, dtype=float))
 
 
 def window_of(history: Floats, future: IndexedTree, decided: int, width: int) -> Window:

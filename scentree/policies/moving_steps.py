@@ -1,7 +1,7 @@
 """The steps of a horizon that moves: each solves a window, in the money of its own time.
 
 A rule's costs carry a discount factor that tends to 0, so a solver would sooner or later take
-every decision for optimal. Each step therefore divides its costs by their typical size, and leaves
+every decision for optimal. Each step therefore brings its costs to one size, and leaves
 out what was earned before, which no decision can change.
 """
 
