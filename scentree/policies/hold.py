@@ -109,7 +109,7 @@ class Hold(Planner):
         if before.schedule:
             so_far = tree
             if today + 1 < self.periods:
-                so_far = open_path(values[: today + 1], self.components)
+                so_far = open_path(values[: today + 1], self.components, self.periods)
                 so_far = replace(so_far, labels=tree.labels[: today + 1])
             with suppress(InfeasibleError), stepper.without_diagnosis():
                 return stepper.step(so_far, before, today + 1, before.schedule[today])

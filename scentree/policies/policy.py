@@ -148,9 +148,12 @@ class Planner(Policy):
         return chain(range(len(path)), path, self.components)
 
 
-def open_path(values: Floats, components: tuple[str, ...]) -> PartialTree:
-    """Return the tree of one certain path that goes on after its last period, so has no leaf."""
-    return PartialTree(**vars(chain(range(len(values)), values, components)), last=len(values))
+def open_path(
+    values: Floats, components: tuple[str, ...], periods: int | None = None
+) -> PartialTree:
+    """Return the tree of one certain path on a horizon of so many `periods`, or without an end."""
+    last = len(values) if periods is None else periods - 1
+    return PartialTree(**vars(chain(range(len(values)), values, components)), last=last)
 
 
 class Follower(Planner):
@@ -178,8 +181,7 @@ class Follower(Planner):
             observed = pd.DataFrame(history[:end], columns=list(self.components))
             past = pd.DataFrame(before.taken, dtype=float) if end > 1 else None
             given = _numbers(self._policy.decide(observed, past), "decide returned")
-            path = history[:end]
-            tree = open_path(path, self.components) if self.goes_on(end) else self.alone(path)
+            tree = open_path(history[:end], self.components, self.periods)
             before = stepper.step(tree, before, end, given)
             # SDDP adds running totals to a model, which the model itself does not have.
             unknown = {x for x in given.keys() - before.taken[-1].keys() if not x.startswith(TOTAL)}

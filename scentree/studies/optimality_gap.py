@@ -16,7 +16,7 @@ from ..core.estimate import Estimate, figure
 from ..core.progress import progress
 from ..parallel.queue import SolveQueue
 from ..parallel.worker import Options
-from ..policies.policy import Policy
+from ..policies.policy import Planner, Policy
 from ..policies.rolling import simulated
 from ..problem import Problem, checked_problem, snapshot
 from ..scenarios.fan import Fan
@@ -81,6 +81,11 @@ def estimate_gap(
         raise InputError(
             f"estimate_gap bounds an expectation, and cannot take {problem.risk}; "
             "give it problem.with_risk(None)"
+        )
+    if isinstance(policy, Planner) and policy.periods is None:
+        raise InputError(
+            "estimate_gap solves trees that end, so their optima bound no policy without a last "
+            "period; make the policy with periods="
         )
     widths = _checked_branching(branching, whole_number("periods", periods, 1))
     batches = whole_number("batches", batches, 2)

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -37,6 +38,27 @@ def test_a_schedule_that_stays_feasible_earns_its_own_prices(trace):
     assert result.objectives == pytest.approx(test.values[:, :, 0] @ SCHEDULE)
     past = result.decisions.loc[test.names[0]].loc[[2], ["level"]]
     assert policy.decide(test.values[0, :4], past)["sold"] == pytest.approx(SCHEDULE[3])
+
+
+def test_a_deterministic_model_is_held_too():
+    def build(data):
+        m = pyo.ConcreteModel()
+        m.sold = pyo.Var(data.index, bounds=(-1, 1))
+        level = {t: -sum(m.sold[s] for s in data.index[: t + 1]) for t in data.index}
+        m.room = pyo.Constraint(data.index, rule=lambda m, t: (0, level[t], 1))
+        profit = sum(data.price[t] * m.sold[t] for t in data.index)
+        m.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
+        return m
+
+    class Timetable(st.Policy):
+        def decide(self, observed, past=None):
+            return {"sold": SCHEDULE[len(observed) - 1]}
+
+    problem = st.Problem.from_model(build, pd.DataFrame({"price": SHAPE}))
+    test = days(2, 1)
+    for policy in st.Hold(problem, st.Fan([SHAPE], components=["price"])), Timetable():
+        earned = st.backtest(problem, policy, test).objectives
+        assert earned == pytest.approx(test.values[:, :, 0] @ SCHEDULE)
 
 
 def test_a_broken_schedule_is_replaced_and_the_new_one_is_kept():

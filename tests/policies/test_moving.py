@@ -149,6 +149,13 @@ def test_plans_with_and_without_an_end_are_compared_with_a_warning():
         st.compare_plans(problem, plans, dry_path(4))
 
 
+def test_trees_that_end_bound_no_policy_without_an_end():
+    problem = st.Problem(dam(0.9))
+    policy = st.RollingHorizon(problem, YEAR, ahead=2, nodes=None)
+    with pytest.raises(st.InputError, match="no policy without a last period"):
+        st.estimate_gap(problem, policy, st.PathModel.default(), periods=2, branching=2)
+
+
 def test_recent_dated_rows_decide_as_the_whole_history_does():
     problem = Reservoirs(read_system("demo"))
     policy = st.RollingHorizon(problem, problem.path_model, ahead=4, nodes=12)
