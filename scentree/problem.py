@@ -17,6 +17,7 @@ from .core.checks import choice, shown, whole_number
 from .core.errors import InputError, warn
 from .decomposition.benders.holding import checked_fix, held_form, hold_in_model
 from .decomposition.benders.routing import Call, may_split, solve_split
+from .decomposition.reducing import Solvable, reduce_for
 from .modelling.blocks import Rule, add_nodes, empty_model, set_objective, warn_of_no_cost
 from .modelling.charts import Chart, plain_charts
 from .modelling.compilers import Compiler, RuleCompiler, new_compiler
@@ -29,6 +30,9 @@ from .modelling.program import NoProgramError, Program
 from .modelling.risk import CVaR, NestedCVaR, RiskMeasure, checked_risk
 from .modelling.risk_objective import objective_value, warn_if_idle
 from .modelling.tidying import Tidy, tidied_table
+from .reduction.reducing import Reduction
+from .scenarios.fan import Fan
+from .scenarios.metric import Metric
 from .scenarios.tree import IndexedTree, TreeLike, index_tree
 from .solvers.checking import Violation, nonlinear_violation, violation_of
 from .solvers.highs_solver import solve_with_highs
@@ -269,6 +273,70 @@ class Problem:
         if not held:  # Tidying could change what is held.
             solution = self._tidied(solution, indexed)
         return replace(solution, seconds={"build": built, **solution.seconds})
+
+    def reduce(
+        self,
+        fan: Fan,
+        *,
+        keep: int,
+        rounds: int = 8,
+        seed: int = 0,
+        time_limit: float | None = None,
+        metric: Metric | None = None,
+        memory: float | None = None,
+        threads: int | None = None,
+        **options: Any,
+    ) -> Reduction:
+        """Keep the scenarios, and find the weights, that give this problem the best root decisions.
+
+        Each round solves the kept scenarios, prices the root's decisions on every scenario, and
+        chooses anew by those costs. The first round has the choice of ``method="energy"``, and the
+        best round is returned, with its `Reduction.decisions` and their `Reduction.objective` on
+        the whole fan. On a fan of many periods, each path's recourse sees its whole future.
+
+        Args:
+            fan: the scenarios.
+            keep: how many to keep.
+            rounds: how many to play. Up to `keep` rounds whose decisions are infeasible for some
+                scenario do not count; they bring the worst of those scenarios into the set.
+            seed: of the random starts from which each later set is sought.
+            time_limit: seconds for all the rounds. The first is finished in any case.
+            metric: for the first round's choice, and for the distance that is reported.
+            memory: the budget in GB for choosing, by default 4.
+            threads: for pricing scenarios side by side; by default one for each core.
+            options: those of `scentree.solve`, such as `gap`, for every solve.
+
+        >>> def newsvendor(b, node, past):
+        ...     b.copies = pyo.Var(bounds=(0, node["demand"] if past else None))
+        ...     if not past:
+        ...         return -1 * b.copies
+        ...     b.in_stock = pyo.Constraint(expr=b.copies <= past[0].copies)
+        ...     return 4 * b.copies
+        >>> fan = Fan.two_stage({"demand": [10, 20, 30, 40, 50]})
+        >>> reduction = Problem(newsvendor, sense="max").reduce(fan, keep=2)
+        >>> reduction.decisions.to_dict(), round(reduction.objective, 6)
+        ({'copies': 40.0}, 72.0)
+        """
+        problem = snapshot(self)
+        solvable = Solvable(
+            solve=problem.solve,
+            solve_neutral=problem.with_risk(None).solve,
+            program_on=lambda tree: program_or_obstacle(problem, tree, compiler_of(problem)),
+            maximise=self.sense == "max",
+            risk=self.risk,
+            options=options,
+        )
+        return reduce_for(
+            solvable,
+            fan,
+            keep=keep,
+            rounds=rounds,
+            seed=seed,
+            time_limit=time_limit,
+            metric=metric,
+            memory=memory,
+            threads=threads,
+        )
 
     def scenario_model(self, tree: TreeLike, solution: Solution, leaf: Hashable) -> Any:
         """Return your own model on the path to `leaf`, with the solution's values loaded.

@@ -16,7 +16,7 @@ added until there are k, and then members are exchanged. Each step changes B, r 
 rank one, so only the diagonal of K and the members' columns are ever read.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,6 +34,12 @@ _TIE = 1e-7
 
 _WORTH_A_PASS = 0.002
 """Exchanging stops after a pass over the members that lowers the error by less than this share."""
+
+_MOST_SEARCHES = 8
+"""A search is local. The best of so many gave decisions with about a tenth less excess cost."""
+
+_ENTRIES_FOR_SEARCHES = 200_000
+"""Searches are repeated only while all their members' columns have at most so many entries."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +89,24 @@ def choose(gram: Gram, keep: int, start: Iterable[int] = (), pinned: Iterable[in
             if before - fit.error() <= _WORTH_A_PASS * before:
                 break
     return fit.choice()
+
+
+def searches(
+    gram: Gram, keep: int, generator: np.random.Generator, pinned: Sequence[int] = ()
+) -> list[Choice]:
+    """Return what `choose` finds by itself, and then from as many random starts as are cheap."""
+    count = len(gram.diagonal)
+    choices = [choose(gram, keep, pinned=pinned)]
+    for _ in range(1, min(_ENTRIES_FOR_SEARCHES // (keep * count), _MOST_SEARCHES)):
+        start = generator.choice(count, keep - len(pinned), replace=False)
+        choices.append(choose(gram, keep, start, pinned))
+    return choices
+
+
+def least_error(choices: Sequence[Choice]) -> Choice:
+    """Return the first of the best choices."""
+    least = min(choice.error for choice in choices)
+    return next(choice for choice in choices if choice.error <= least * (1 + _TIE))
 
 
 class _Fit:

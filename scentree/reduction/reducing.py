@@ -20,7 +20,7 @@ from ..scenarios.metric import Metric, checked_metric
 from .backward import select_backward, select_fast_backward
 from .energy import energy_gram
 from .forward import select_forward, select_sampled
-from .gram import choose
+from .gram import least_error, searches
 from .losses import bias_of, spread_of, worst_losses
 from .lower_bound import certificate
 from .scenario_costs import ScenarioCosts, scenario_costs
@@ -52,7 +52,8 @@ class Reduction:
         fan: the kept scenarios, each with the probability of all that it stands for.
         kept: their indices in the original fan, ascending.
         assignment: for each original scenario, the original index of the nearest kept one. That
-            one stands for it, except with ``method="energy"``, whose probabilities are fitted.
+            one stands for it, except where the probabilities are fitted: by ``method="energy"``
+            and by `Problem.reduce`.
         distance: the Kantorovich distance between the two fans.
         bias: for each component, the error of the mean, summed over the periods, as a share of
             the fan's mean absolute sum.
@@ -61,6 +62,8 @@ class Reduction:
         lower_bound: no set of as many scenarios is nearer. None without ``certify=True`` or
             ``method="exact"``.
         proven: whether the answer is proven to be the best.
+        decisions: from `Problem.reduce`, the root's best decisions for the kept scenarios.
+        objective: from `Problem.reduce`, what those decisions achieve on the whole fan.
     """
 
     fan: Fan
@@ -73,6 +76,8 @@ class Reduction:
     _order: float
     bias: dict[str, float] = field(default_factory=dict)
     spread: dict[str, float] = field(default_factory=dict)
+    decisions: "pd.Series[float] | None" = None
+    objective: float | None = None
 
     @cached_property
     def relative_distance(self) -> float:
@@ -104,7 +109,10 @@ class Reduction:
             facts["proven"] = "best"
         elif self.lower_bound is not None:
             facts["lower bound"] = f"{self.lower_bound:.6g}"
-        return facts | worst_losses(self.bias, self.spread)
+        facts |= worst_losses(self.bias, self.spread)
+        if self.objective is not None:
+            facts["objective"] = f"{self.objective:,.8g}"
+        return facts
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +165,7 @@ def reduce(
         certify: also prove a `Reduction.lower_bound` for this many scenarios.
         memory: the budget in GB, by default 4. A matrix of S scenarios takes 8·S² bytes.
         time_limit: seconds for ``exact``, which warns if it has not proven its answer by then.
-        seed: for ``sampled``.
+        seed: for ``sampled``, and for the random starts of ``energy``.
 
     >>> reduction = reduce(Fan([[0], [1], [2], [10]]), keep=2)
     >>> reduction
@@ -182,7 +190,7 @@ def reduce(
         budget = tolerance**source.order * best_single() * (1 + TIE)
     if method == "energy":
         _check_energy(fan, most, tolerance, costs, memory)
-        selection = _by_energy(fan, checked_metric(metric), source, most)
+        selection = _by_energy(fan, checked_metric(metric), source, most, seed)
     else:
         selection = _by_kantorovich(source, method, most, budget, seed, time_limit)
     if certify and selection.bound is None:
@@ -278,11 +286,11 @@ def reduction_of(
     )
 
 
-def _by_energy(fan: Fan, metric: Metric, costs: ScenarioCosts, keep: int) -> Selection:
+def _by_energy(fan: Fan, metric: Metric, costs: ScenarioCosts, keep: int, seed: int) -> Selection:
     if keep == len(fan):
         everyone = np.arange(keep)
         return Selection(kept=everyone, probabilities=fan.probabilities, nearest=everyone, cost=0.0)
-    chosen = choose(energy_gram(fan, metric), keep)
+    chosen = least_error(searches(energy_gram(fan, metric), keep, np.random.default_rng(seed)))
     return weighted_selection(costs, chosen.kept, chosen.weights)
 
 

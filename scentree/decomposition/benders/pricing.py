@@ -4,6 +4,7 @@ Scenario k gives the total  c · x + Q_k(x)  of the root's decisions x, and its 
 solvers stay alive between two prices, so a scenario whose basis still fits costs next to nothing.
 """
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple, Self
 
@@ -87,8 +88,12 @@ class Pricer:
     def __exit__(self, *details: object) -> None:
         self._pipeline.__exit__(*details)
 
-    def price(self, decisions: Mapping[str, float]) -> Priced:
-        """Solve every scenario after these decisions. The root's constraints are not checked."""
+    def price(self, decisions: Mapping[str, float], deadline: float = math.inf) -> Priced:
+        """Solve every scenario after these decisions. The root's constraints are not checked.
+
+        It raises `StoppedError` once ``time.perf_counter`` has reached the `deadline`.
+        """
+        self._pipeline.deadline = deadline
         branches, unit = self._branches, self._split.unit
         values = np.array([decisions[name] for name in self.names], dtype=float)
         position = self._root.columns_of(0)
