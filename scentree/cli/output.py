@@ -80,6 +80,15 @@ def facts(fan: Fan) -> dict[str, object]:
     }
 
 
+def remark_on_recourse(fan: Any) -> None:
+    """Say what a reduction for a model assumes of a fan of many periods."""
+    if fan.periods > 2:
+        say(
+            f"note: the fan has {fan.periods} periods, and in reducing for the model each path's "
+            "recourse sees its whole future; only the root's decisions count"
+        )
+
+
 def remark_on_root(fan: Fan) -> None:
     """Say so if a tree of `fan` changes its first period."""
     from ..scenarios.fan import rooted

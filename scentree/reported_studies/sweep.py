@@ -75,7 +75,8 @@ def sweep(
         construction: `build_tree`'s method. `schedule`, `branch_at` and `values` go there too.
             A list of constructions, or of values, gives the rows of each.
         keep: counts of scenarios; each gives a row for the fan reduced to that many.
-        reduction: `reduce`'s method for those. A list gives the rows of each.
+        reduction: `reduce`'s method for those, or ``"problem"`` for `Problem.reduce`. A list gives
+            the rows of each.
         test: paths on which to `backtest` each tree, `step` periods at a time.
         metric: for trees, reductions and backtests.
         memory: the budget in GB for building trees and for reducing.

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import as_list, choice, number, whole_number
-from ..core.errors import InputError, SolveError
+from ..core.errors import InputError, SolveError, warn
 from ..core.estimate import Estimate
 from ..core.progress import clock
 from ..parallel.worker import STOPPING, Options, attempt
 from ..problem import Problem
-from ..reduction.reducing import METHODS, reduce
+from ..reduction.reducing import METHODS, Reduction, reduce
 from ..scenarios.fan import Fan, rooted
-from ..scenarios.metric import checked_metric
+from ..scenarios.metric import Metric, checked_metric
 from ..scenarios.tree import Graph, IndexedTree, index_tree
 from ..solvers.solution import Solution
 from ..trees.bias import Flaws, bias_of, flaws_of
@@ -28,8 +28,11 @@ from .backtesting import first_trouble, foreseen, status_of
 from .comparing import Ranking, gain_columns, ranking, risk_of, scores
 
 TOLERANCES = (0.9, 0.8, 0.7, 0.6, 0.5)
-REDUCTIONS = METHODS
+REDUCTIONS = (*METHODS, "problem")
 """The names that ``reduction=`` takes; `tree_for` reduces by each."""
+
+_FOR_REDUCING = ("solver", "gap", "relax", "options", "time_limit")
+"""The options of a sweep's solves that also hold for `Problem.reduce`."""
 
 _SIZES = ("binaries", "continuous", "nonzeros")
 
@@ -140,7 +143,12 @@ def _some(name: str, given: Any, example: str) -> list[Any]:
 
 
 def tree_for(
-    target: Target, fan: Fan, building: Mapping[str, Any], reduction: str | Sequence[str]
+    target: Target,
+    fan: Fan,
+    building: Mapping[str, Any],
+    reduction: str | Sequence[str],
+    problem: Problem,
+    options: Options,
 ) -> tuple[Graph, Flaws]:
     """Return a row's tree. `building` holds the keywords of `build_tree`."""
     fan = rooted(fan)  # It is solved as a tree, so its distance must be that of one.
@@ -155,7 +163,11 @@ def tree_for(
     facts = {"relative_distance": math.nan, "metric": metric.to_dict()}
     if target.kind == "keep":
         method = target.reduction or str(reduction)
-        reduced = reduce(fan, keep=int(target.amount), method=method, metric=metric, memory=memory)
+        keep = int(target.amount)
+        if method == "problem":
+            reduced = _reduced_for(problem, options, fan, keep, metric, memory)
+        else:
+            reduced = reduce(fan, keep=keep, method=method, metric=metric, memory=memory)
         kept = reduced.fan
         facts |= {"distance": reduced.distance, "relative_distance": reduced.relative_distance}
     elif target.kind == "random":
@@ -163,6 +175,18 @@ def tree_for(
     else:
         kept = fan.mean_path()
     return measured_graph(index_tree(kept), fan, facts), Flaws("", "")
+
+
+def _reduced_for(
+    problem: Problem, options: Options, fan: Fan, keep: int, metric: Metric, memory: float | None
+) -> Reduction:
+    """Return `Problem.reduce`'s choice, or its first round's if a solve has no solution."""
+    given = {name: options[name] for name in _FOR_REDUCING if name in options}
+    try:
+        return problem.reduce(fan, keep=keep, metric=metric, memory=memory, **given)
+    except SolveError as error:
+        warn(f"keep {keep} has the choice of 'energy', since 'problem' found none: {error}")
+        return reduce(fan, keep=keep, method="energy", metric=metric, memory=memory)
 
 
 def _random_sample(fan: Fan, count: int, draw: int) -> Fan:

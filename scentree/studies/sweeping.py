@@ -76,7 +76,7 @@ class Sweep:
         tested = next((case.backtest for case in known.values() if case.backtest), None)
         foresight = Foresight(dict(enumerate(tested.foresight.tolist())) if tested else None)
         missing = [target for target in dict.fromkeys(targets) if target not in known]
-        trees = self._trees(missing, _finest(targets))
+        trees = self._trees(queue, missing, _finest(targets))
         solves: dict[Target, dict[int, Any]] = {target: {} for target in trees}
         simulations: dict[Target, Simulation] = {}
         for target, tree in trees.items():
@@ -144,14 +144,16 @@ class Sweep:
                     "reduces the fan; add tolerances=, or leave it out"
                 )
 
-    def _trees(self, targets: Sequence[Target], finest: set[Target]) -> dict[Target, Graph]:
+    def _trees(
+        self, queue: SolveQueue, targets: Sequence[Target], finest: set[Target]
+    ) -> dict[Target, Graph]:
         trees = {}
         flaws = {}
         with progress("building trees", len(targets)) as task:
             for target in targets:
                 task.note = str(target)
                 trees[target], flaws[target] = tree_for(
-                    target, self.fan, self.building, self.reduction
+                    target, self.fan, self.building, self.reduction, queue.problem, queue.options
                 )
                 task.advance()
         # Coarse trees are asked for to show what they get wrong, which is a finding and no fault.
@@ -166,9 +168,8 @@ class Sweep:
         fan = self.fan
         drawn = np.random.default_rng(seed).choice(len(fan), len(fan), p=fan.probabilities)
         sample = Fan(fan.values[drawn], components=fan.components, calendar=fan.calendar)
-        solution = problem.solve(
-            tree_for(target, sample, self.building, self.reduction)[0], **options
-        )
+        tree = tree_for(target, sample, self.building, self.reduction, problem, options)[0]
+        solution = problem.solve(tree, **options)
         return replace(solution, decisions=solution.decisions[:1])
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import sys
+from contextlib import redirect_stdout
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import scentree as st
 
@@ -14,8 +16,17 @@ from ...core.checks import counted
 from ...report.figures import amounts, described
 from ..flags import common
 from ..flags.fans import FanFlags
+from ..flags.models import ModelFlags
 from ..flags.trees import MetricFlags
-from ..output import aligned, check_target, facts, print_result, say
+from ..output import (
+    aligned,
+    check_target,
+    facts,
+    print_result,
+    remark_on_recourse,
+    remark_on_root,
+    say,
+)
 
 _MOST_FOR_RELATIVE = 20_000
 _MOST_PRINTED = 30
@@ -36,7 +47,7 @@ class CostFlags:
         float | None, Option(metavar="ORDER", help="Use the Fortet-Mourier costs of this order.")
     ] = None
     memory: common.Memory = None
-    seed: Annotated[int, Option(help="Seed of the method sampled.")] = 0
+    seed: Annotated[int, Option(help="Seed of sampled, energy and --model.")] = 0
 
     def keywords(self, fan: st.Fan, metric: st.Metric | None, reading: FanFlags) -> dict[str, Any]:
         """Return the keywords for a reduction of `fan`."""
@@ -55,7 +66,52 @@ class CostFlags:
         return {"costs": matrix, **shared}
 
 
+@dataclass(frozen=True)
+class ProblemFlags:
+    """The model that a fan is reduced for."""
+
+    model: Annotated[
+        str | None,
+        Option(help="Choose by what scenarios cost this model: a name, FILE.py:NAME or FILE.cor."),
+    ] = None
+    config: Annotated[str | None, Option(help="With --model: its settings.")] = None
+    rounds: Annotated[int | None, Option(help="With --model: the rounds.  [default: 8]")] = None
+    gap: Annotated[
+        float | None, Option(help="With --model: the gap of each solve.  [default: 0.0001]")
+    ] = None
+    risk: Annotated[str | None, Option(help="With --model: cvar, in place of the mean.")] = None
+    tail: Annotated[float | None, Option(help="With --risk: the share of bad outcomes.")] = None
+    risk_weight: Annotated[
+        float | None, Option(help="With --risk: the tail's weight against the mean.  [default: 1]")
+    ] = None
+
+    def problem(self) -> st.Problem | None:
+        """Return the problem that the flags name, if they name one."""
+        if self.model is None:
+            for field in fields(self):
+                if getattr(self, field.name) is not None:
+                    flag = "--" + field.name.replace("_", "-")
+                    raise st.InputError(
+                        f"{flag} has no effect without --model; add that, or drop {flag}"
+                    )
+            return None
+        named = ModelFlags(
+            model=self.model,
+            config=self.config,
+            risk=self.risk,
+            tail=self.tail,
+            risk_weight=self.risk_weight,
+        )
+        return named.problem()
+
+    def keywords(self) -> dict[str, Any]:
+        """Return those of `Problem.reduce` that were given."""
+        given = {"rounds": self.rounds, "gap": self.gap}
+        return {name: x for name, x in given.items() if x is not None}
+
+
 def reduce(
+    context: Context,
     fan: Annotated[Path, Argument(help="The fan or tree to reduce.")],
     out: Annotated[Path, Option(metavar="FAN", help="The file to write.")],
     keep: Annotated[int | None, Option(help="Scenarios to keep.")] = None,
@@ -64,10 +120,13 @@ def reduce(
         str, Option(help="forward, backward, fast_backward, swap, sampled, exact or energy.")
     ] = "forward",
     certify: Annotated[bool, Option("--certify", help="Prove a lower bound too.")] = False,
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="For the method exact.")] = 60,
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="For the method exact; for --model only if given.")
+    ] = 60,
     *,
     measuring: MetricFlags,
     costing: CostFlags,
+    modelling: ProblemFlags,
     reading: FanFlags,
     as_json: common.Json = False,
 ) -> None:
@@ -76,20 +135,28 @@ def reduce(
     metric = measuring.metric()
     wanted: dict[str, Any] = {"keep": keep, "tolerance": tolerance, "method": method}
     wanted |= {"certify": certify, "time_limit": time_limit}
-    with st.show_progress():
+    if modelling.model is not None:
+        _check_flags_for_model(context)
+    # What a user's model prints must not get into the results.
+    with st.show_progress(), redirect_stdout(sys.stderr):
+        problem = modelling.problem()
         source = reading.read_either(fan)
         paths = source if isinstance(source, st.Fan) else st.Fan.from_tree(source)
         wanted |= costing.keywords(paths, metric, reading)
-        if source is not paths and out.suffix.lower() in _TREE_SUFFIXES:
+        if problem is not None:
+            wanted = {name: wanted[name] for name in ("keep", "metric", "memory", "seed")}
+            wanted["time_limit"] = time_limit if _is_given(context, "time_limit") else None
+            text, data = _reduced_for(problem, paths, out, wanted | modelling.keywords())
+        elif source is not paths and out.suffix.lower() in _TREE_SUFFIXES:
             text, data = _reduced_tree(source, out, wanted)
         else:
             text, data = _reduced_fan(paths, out, wanted)
     print_result(
-        f"{out}: {text}, kept of {len(paths):,}\n{_accuracy(data)}",
+        f"{out}: {text}, kept of {len(paths):,}\n{_accuracy(data)}{_decided(data)}",
         {"out": str(out), **data},
         as_json,
     )
-    if min(data["spread"].values()) < _LEAST_SPREAD:
+    if problem is None and min(data["spread"].values()) < _LEAST_SPREAD:
         say(_advice_on_spread(data, method))
 
 
@@ -146,8 +213,39 @@ def distance(
     print_result(f"{kind} distance {value:.6g}", {"kind": kind.lower(), "distance": value}, as_json)
 
 
+def _is_given(context: Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
+def _check_flags_for_model(context: Context) -> None:
+    for name in ("tolerance", "method", "certify", "costs", "fortet_mourier"):
+        if _is_given(context, name):
+            flag = "--" + name.replace("_", "-")
+            raise st.InputError(
+                f"--model chooses by what the scenarios cost, so {flag} has no effect; drop one"
+            )
+    if not _is_given(context, "keep"):
+        raise st.InputError("--model needs --keep, the number of scenarios, such as --keep 10")
+
+
+def _reduced_for(
+    problem: st.Problem, fan: st.Fan, out: Path, keywords: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    remark_on_root(fan)
+    remark_on_recourse(fan)
+    result: Any = problem.reduce(fan, **keywords)
+    text, data = _saved(result, fan, out, keywords)
+    return text, data | {"objective": result.objective, "decisions": result.decisions.to_dict()}
+
+
 def _reduced_fan(fan: st.Fan, out: Path, keywords: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    result = st.reduce(fan, **keywords)
+    return _saved(st.reduce(fan, **keywords), fan, out, keywords)
+
+
+def _saved(
+    result: st.Reduction, fan: st.Fan, out: Path, keywords: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
     st.write_fan(result.fan, out)
     metric = keywords.get("metric") or st.Metric()
     # With other norms and orders, the best single scenario takes a pass over all pairs.
@@ -157,7 +255,9 @@ def _reduced_fan(fan: st.Fan, out: Path, keywords: dict[str, Any]) -> tuple[str,
         "kept": result.kept.tolist(),
         "probabilities": result.fan.probabilities.tolist(),
         "distance": result.distance,
-        "relative_distance": result.relative_distance if quick or keywords["tolerance"] else None,
+        "relative_distance": result.relative_distance
+        if quick or keywords.get("tolerance")
+        else None,
         "bias": result.bias,
         "spread": result.spread,
         "lower_bound": result.lower_bound,
@@ -198,6 +298,20 @@ def _accuracy(data: dict[str, Any]) -> str:
         parts.append(f"lower bound {bound:.6g}{excess}")
     losses = worst_losses(data["bias"], data["spread"])
     return f"{', '.join(parts)}\nbias {losses['bias']}, spread {losses['spread']}"
+
+
+def _decided(data: dict[str, Any]) -> str:
+    """Return the lines on the root's decisions, if the reduction was for a model."""
+    if "decisions" not in data:
+        return ""
+    text = f"\nobjective {data['objective']:,.8g} on the whole fan"
+    decisions = list(data["decisions"].items())
+    rows = [{"decision": name, "value": f"{x:z,.6g}"} for name, x in decisions[:_MOST_PRINTED]]
+    if rows:
+        text += f"\n{aligned(rows)}"
+    if len(decisions) > len(rows):
+        text += f"\nand {len(decisions) - len(rows):,} more, which --json gives"
+    return text
 
 
 def _advice_on_spread(data: dict[str, Any], method: str) -> str:

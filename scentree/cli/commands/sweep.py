@@ -28,7 +28,7 @@ from ..flags.files import Writes
 from ..flags.models import ModelFlags
 from ..flags.trees import MetricFlags, TreeFlags
 from ..flags.workers import WorkerFlags
-from ..output import aligned, print_result, remark_on_root, say
+from ..output import aligned, print_result, remark_on_recourse, remark_on_root, say
 from .backtest import StepFlag
 
 SIMULATED_WEEKS = 54
@@ -46,7 +46,8 @@ def sweep(
     ] = "backward",
     keep: Annotated[str | None, Option(help="Reduce the fan to these counts: 5,10,20.")] = None,
     reduction: Annotated[
-        str, Option(help="Methods of scentree reduce for --keep; several between commas.")
+        str,
+        Option(help="For --keep: a method of scentree reduce, or problem; several between commas."),
     ] = "forward",
     test: Annotated[
         Path | None, Option(metavar="FAN", help="Backtest each tree on these paths.")
@@ -95,6 +96,8 @@ def sweep(
     for name in ("construction", "values", "reduction"):
         if "," in shape[name]:
             shape[name] = [word.strip() for word in shape[name].split(",")]
+    if counts and "problem" in reduction:
+        remark_on_recourse(paths)
     rows: list[dict[str, Any]] = []
     advice: list[str] = []
 
