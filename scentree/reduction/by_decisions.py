@@ -237,8 +237,9 @@ class Search:
 
     def _still_needed(self, pinned: list[int], new: list[int], last: Round) -> list[int]:
         """Return the pinned scenarios, less those that get served without being in the set."""
-        weights = dict.fromkeys([*pinned, *new], _LEAST_SHARE / self.keep)
-        weights |= dict(zip(last.kept.tolist(), last.weights.tolist(), strict=True))
+        weights = dict(zip(last.kept.tolist(), last.weights.tolist(), strict=True))
+        for scenario in [*pinned, *new]:
+            weights[scenario] = weights.get(scenario) or _LEAST_SHARE / self.keep
         needed = []
         for scenario in pinned:
             others = {other: weight for other, weight in weights.items() if other != scenario}
