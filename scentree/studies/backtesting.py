@@ -28,9 +28,16 @@ from ..scenarios.fan import Fan, checked_fan, root_foresees
 from ..scenarios.metric import Metric, checked_metric
 from ..scenarios.tree import IndexedTree, TreeLike, index_tree
 from .backtest_result import Backtest
-from .two_stage_backtest import batches, first_step, for_steps, last_steps, optima, solves_root_by_branches
 from .one_run import best_totals, by_path, discount_per_path, joined
 from .persistence import persistence_warning
+from .two_stage_backtest import (
+    batches,
+    first_step,
+    for_steps,
+    last_steps,
+    optima,
+    solves_root_by_branches,
+)
 
 
 def backtest(

@@ -50,7 +50,7 @@ def files(cli):
 
 def decisions(result):
     status, out, err = result
-    assert status == 0, err
+    assert (status, "warning" in err) == (0, False), err
     return json.loads(out)["decisions"]
 
 
@@ -158,7 +158,9 @@ def test_compare_lives_through_the_test_years_in_one_run(cli):
     assert "in one run" in Path("scentree-results/report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("horizon", ["--periods 4", "--periods 4 --ahead 3"])
+@pytest.mark.parametrize(
+    "horizon", ["--periods 4", "--periods 4 --ahead 3", "--continuous --ahead 3"]
+)
 def test_compare_races_the_held_schedule_on_prices(cli, horizon):
     Path("battery.py").write_text(BATTERY)
     HISTORY.set_axis(["price"], axis=1).to_csv("prices.csv")

@@ -193,7 +193,7 @@ def test_a_file_as_windows_saves_it(tmp_path):
     ("old", "new", "message"),
     [
         ("version = 1", "", "version is missing"),
-        ("version = 1", "version = 2", "version is 2.*upgrade"),
+        ("version = 1", "version = 3", "version is 3.*upgrade"),
         ("discount = 0.99", "discount = 0,99", "not valid TOML.*line 3.*decimal point"),
         ("discount = 0.99", "discount = 0.01", "discount is 0.01.*write 0.99"),
         ('"january"', '"spring"', "start is 'spring'"),

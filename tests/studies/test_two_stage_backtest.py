@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from support import two_stage
 
 import scentree as st
 from scentree.studies import backtesting, two_stage_backtest
+from support import two_stage
 
 FIGURES = ["objective", "foresight"]
 

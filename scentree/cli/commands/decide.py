@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -109,7 +110,10 @@ def decide(
             place = _placed(plan, seen, None)
         done = None
         if past:
-            done = _read(past, reading, plan.calendar)
+            # A record may have empty cells. The policy names any of them that the rule reads.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r".* has [\d,]+ missing value")
+                done = _read(past, reading, plan.calendar)
             with naming(str(past)):
                 place = _placed(plan, seen, done)
         seen = place.observed

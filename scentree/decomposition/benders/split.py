@@ -53,7 +53,15 @@ class Split:
         probabilities: each branch's.
     """
 
-    def __init__(self, program: Program, tree: IndexedTree, maximise: bool, trunk: int, *, threads_share: bool = True) -> None:
+    def __init__(
+        self,
+        program: Program,
+        tree: IndexedTree,
+        maximise: bool,
+        trunk: int,
+        *,
+        threads_share: bool = True,
+    ) -> None:
         self.program = program
         self.tree = tree
         self.maximise = maximise
