@@ -2,10 +2,8 @@
 
 import gc
 import logging
-import os
 import signal
 import sys
-import threading
 import traceback
 import warnings
 from collections.abc import Sequence
@@ -31,11 +29,10 @@ from .commands import (
 )
 from .flags.common import with_flag_groups
 from .output import in_flags, say
+from .stopping import INTERRUPTED, end_now, interrupt
 
 NO_SOLUTION = 1
 BAD_INPUT = 2
-INTERRUPTED = 130
-_SECONDS_TO_STOP = 4.0
 
 app = typer.Typer(
     help="From a fan of scenarios to a tree small enough to solve. Start with: scentree sweep",
@@ -106,8 +103,8 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """Run the command line of this process."""
-    signal.signal(signal.SIGINT, _interrupt)
-    # Importing Pyomo makes a lock, which multiprocessing's tracker frees after `_end_now`, unless
+    signal.signal(signal.SIGINT, interrupt)
+    # Importing Pyomo makes a lock, which multiprocessing's tracker frees after `end_now`, unless
     # the start method is fork. The tracker takes these options, and would call that a leak.
     sys.warnoptions.append("ignore:resource_tracker")
     for stream in (sys.stdout, sys.stderr):
@@ -121,22 +118,8 @@ def main() -> None:
     gc.freeze()
     if status == INTERRUPTED:
         say("interrupted")
-        _end_now()
+        end_now()
     sys.exit(status)
-
-
-def _interrupt(*_: object) -> None:
-    # Compiled code may not come back to Python soon. Every file is whole at all times.
-    timer = threading.Timer(_SECONDS_TO_STOP, _end_now)
-    timer.daemon = True
-    timer.start()
-    raise KeyboardInterrupt
-
-
-def _end_now() -> None:
-    """Leave without waiting for a solver's thread, which could crash an orderly exit."""
-    sys.stdout.flush()
-    os._exit(INTERRUPTED)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

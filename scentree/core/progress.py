@@ -34,6 +34,9 @@ class Listener(Protocol):
 
 listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
+is_in_a_study: ContextVar[bool] = ContextVar("is_in_a_study", default=False)
+"""Whether the work is one of many solves. Ctrl-C must then end them all, and not this one alone."""
+
 compiling: list[float] = []
 """When each kernel that is being compiled, on any thread, began."""
 

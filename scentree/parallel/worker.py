@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from ..core.errors import InputError, SolveError, users_frames
 from ..core.highs_thread import SOLVING, default_threads
-from ..core.progress import Task, listener
+from ..core.progress import Task, is_in_a_study, listener
 
 CACHED_FUNCTION = type(functools.cache(len))
 
@@ -125,6 +125,7 @@ class Reply:
 
 def attempt(job: Job, problem: Any, options: Options) -> Any:
     """Return the job's result, or its error: a `SolveError` unless it is one of `STOPPING`."""
+    token = is_in_a_study.set(True)
     try:
         return job(problem, options)
     except Exception as error:
@@ -135,6 +136,8 @@ def attempt(job: Job, problem: Any, options: Options) -> Any:
         failure = SolveError(f"the solve failed: {type(error).__name__}: {error}")
         failure.__cause__ = error
         return failure
+    finally:
+        is_in_a_study.reset(token)
 
 
 def this_process() -> tuple[str, int]:

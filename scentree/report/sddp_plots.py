@@ -19,6 +19,7 @@ from .path_plots import _finished, _panels, chosen_components
 
 if TYPE_CHECKING:
     from ..policies.trained import TrainedPolicy
+    from ..solvers.solution import Solution
 
 _MOST_MOVES = 150
 
@@ -64,8 +65,10 @@ def plot_lattice(
     return _finished(panels, names, lattice.periods, title, lattice.calendar)
 
 
-def plot_training(policy: TrainedPolicy, ax: Axes | None = None) -> Axes:
+def plot_training(policy: TrainedPolicy | Solution, ax: Axes | None = None) -> Axes:
     """Plot the bound by iteration, and the policy's estimates with their 95 % intervals.
+
+    For a `Solution` of ``method="benders"``, plot the bound and the best objective so far.
 
     >>> import scentree as st
     >>> from scentree_models.classics import farmer
@@ -73,6 +76,10 @@ def plot_training(policy: TrainedPolicy, ax: Axes | None = None) -> Axes:
     >>> plot_training(st.train(farmer.problem(), harvests, gap=0)).get_title("left")
     'Optimal, with a gap of 0.00% on the lattice'
     """
+    from ..solvers.solution import Solution
+
+    if isinstance(policy, Solution):
+        return _plot_rounds(policy, ax)
     log = _checked(policy).log
     ax = axes_or_new(ax)
     log = log.where(np.isfinite(log))
@@ -87,6 +94,26 @@ def plot_training(policy: TrainedPolicy, ax: Axes | None = None) -> Axes:
     title = policy.status.replace("_", " ").replace("iterations", "out of iterations").capitalize()
     gap = f", with a gap of {policy.gap:.2%} on the lattice" if np.isfinite(policy.gap) else ""
     ax.set_title(title + gap, loc="left")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _plot_rounds(solution: Solution, ax: Axes | None) -> Axes:
+    if solution.log is None:
+        raise InputError(
+            f"a solution of the method {solution.method!r} has no log to plot; "
+            "solve with method='benders'"
+        )
+    ax = axes_or_new(ax)
+    log = solution.log.where(np.isfinite(solution.log))
+    marker = "." if len(log) < 30 else ""
+    ax.plot(log["iteration"], log["bound"], color=MAIN, marker=marker, label="bound")
+    label = "the best decisions so far"
+    ax.plot(log["iteration"], log["objective"], color=SECOND, marker=marker, label=label)
+    tidy(ax, "iteration", "objective")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    gap = f", with a gap of {solution.gap:.3%}" if np.isfinite(solution.gap) else ""
+    ax.set_title(solution.status.capitalize() + gap, loc="left")
     ax.legend(frameon=False)
     return ax
 

@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 import scentree as st
-from scentree.decomposition.benders import branches, master
+from scentree.cli.flags.models import load_problem
+from scentree.decomposition.benders import branches, lshaped, master, routing
 from scentree.decomposition.engine.pipeline import StoppedError
 from scentree_models.classics import farmer
 from support import two_stage
@@ -92,6 +93,13 @@ def test_its_duals_are_those_of_the_extensive_form(kind, shape):
     size = expected.duals[names].abs().max().max()
     assert list(found.duals) == list(expected.duals)
     pd.testing.assert_frame_equal(found.duals[names], expected.duals[names], atol=1e-6 * size)
+
+
+@pytest.mark.parametrize("regions", [0, 2])
+@pytest.mark.parametrize("kind", [x for x in KINDS if "integer_root" in KINDS[x]])
+def test_highs_may_take_over_the_search_for_whole_numbers(kind, regions, monkeypatch):
+    monkeypatch.setattr(lshaped, "_MOST_REGIONS", regions)
+    agrees(two_stage.plants(6, **KINDS[kind]), two_stage.tree(6))
 
 
 def test_the_farmer_has_the_published_optimum():
@@ -193,3 +201,74 @@ def test_a_stopped_search_keeps_its_best_decisions_and_its_bound(stop, monkeypat
 def test_a_time_limit_before_any_decision_says_so():
     with pytest.raises(st.SolveError, match="time limit"):
         two_stage.plants(0).solve(two_stage.tree(0), method="benders", time_limit=1e-9)
+
+
+def test_ctrl_c_ends_a_whole_study(monkeypatch):
+    price, calls = branches.Branches.price, []
+
+    def stopping(self, state):
+        calls.append(state)
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        return price(self, state)
+
+    monkeypatch.setattr(branches.Branches, "price", stopping)
+    tree = two_stage.tree(9, (40,))
+    with pytest.raises(KeyboardInterrupt):
+        st.backtest(two_stage.plants(9), tree, st.Fan.from_tree(tree), method="benders")
+
+
+def test_auto_takes_it_for_many_scenarios_without_integers(monkeypatch):
+    tree, problem = two_stage.tree(0, (12,)), two_stage.plants(0)
+    assert problem.solve(tree, method="auto").method == "extensive"
+    monkeypatch.setattr(routing, "AUTO_BRANCHES", 10)
+    assert problem.solve(tree, method="auto").method == "extensive"
+    monkeypatch.setattr(routing, "AUTO_ENTRIES", 100)
+    assert problem.solve(tree, method="auto").method == "benders"
+    whole = two_stage.plants(0, integer_leaves=True, trace=False)
+    assert whole.solve(tree, method="auto", gap=0.1).method == "extensive"
+
+
+def test_its_log_is_drawn():
+    found = two_stage.plants(0).solve(two_stage.tree(0), method="benders")
+    bound, objective = st.plot_training(found).lines
+    assert (bound.get_ydata()[-1], objective.get_ydata()[-1]) == (found.bound, found.objective)
+    with pytest.raises(st.InputError, match="no log"):
+        st.plot_training(two_stage.plants(0).solve(two_stage.tree(0)))
+
+
+@pytest.mark.filterwarnings("ignore:.*for each path")
+@pytest.mark.parametrize("number", [lambda x: x, float], ids=["in formulas", "path by path"])
+def test_a_deterministic_model_may_be_solved_held_and_backtested(number):
+    def shop(data):
+        m = pyo.ConcreteModel()
+        m.room = pyo.Var(bounds=(0, None))
+        m.sold = pyo.Var(data.index, bounds=lambda m, t: (0, number(data.demand[t])))
+        m.fits = pyo.Constraint(data.index, rule=lambda m, t: m.sold[t] <= m.room)
+        m.profit = pyo.Objective(expr=3 * sum(m.sold.values()) - m.room, sense=pyo.maximize)
+        return m
+
+    problem = st.Problem.from_model(shop, pd.DataFrame({"demand": [5]}), decide={"room": "first"})
+    fan = st.Fan.two_stage({"demand": range(1, 11)})
+    assert agrees(problem, fan)[0].decisions.loc[0, "room"] == pytest.approx(7)
+    assert problem.solve(fan, fix={"room": 2}).objective == pytest.approx(3 * 1.9 - 2)
+    result = st.backtest(problem, fan, fan)
+    assert (result.mean, result.foresight_mean) == pytest.approx((3 * 4.9 - 7, 2 * 5.5))
+
+
+@pytest.mark.filterwarnings("ignore:the probabilities.*sum to 0.99")
+def test_a_standard_problem_from_its_files(shared):
+    problem, tree = st.read_smps(shared / "reference/two_stage/lands3.cor", sample=400)
+    found = agrees(problem, tree)[0]
+    error = found.totals["total"].std() / 20
+    assert found.objective == pytest.approx(225.62, abs=3 * error)
+
+
+def test_the_portfolio_passes_the_method_and_held_decisions_on():
+    problem = load_problem("hydrothermal", None)
+    fan = st.Fan([[[900, 30], [load, 40]] for load in (800, 1000)], components=["load", "price"])
+    root = agrees(problem, fan, relax=True)[0].decisions.iloc[0]
+    held = problem.solve(fan, fix=root, relax=True, threads=1)
+    assert held.objective == pytest.approx(problem.solve(fan, relax=True).objective)
+    with pytest.raises(st.InputError, match="cannot take fix="):
+        problem.solve(fan, fix=root, method="lagrangian")

@@ -31,6 +31,7 @@ from ..flags.fans import FanFlags
 from ..flags.files import Writes
 from ..flags.models import ModelFlags
 from ..output import print_result, remark_on_root, say
+from ..stopping import take_time_to_save
 
 if TYPE_CHECKING:
     from ...scenarios.tree import IndexedTree, TreeLike
@@ -44,6 +45,8 @@ _HEADERS = {
 }
 """The files of a solve, and how each begins."""
 
+_MOST_PRINTED = 25
+
 
 def solve(
     tree: Annotated[Path, Argument(help="A tree, a fan as it is, or an SMPS instance.")],
@@ -55,6 +58,13 @@ def solve(
     *,
     solving: ModelFlags,
     reading: FanFlags,
+    fix: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Hold the root's decisions: a table of names and values, or a decisions.csv.",
+        ),
+    ] = None,
     duals: Annotated[bool, Option("--duals", help="Also save each constraint's price.")] = False,
     diagnose: Annotated[
         float | None,
@@ -68,13 +78,20 @@ def solve(
     extras = {"duals": duals or None, "diagnose": diagnose}
     if duals:
         note_written(out / "duals.csv")
-    if duals or solving.method not in (None, "extensive", "hedging"):  # These may give prices.
+    if duals or solving.method not in (
+        None,
+        "extensive",
+        "hedging",
+        "benders",
+    ):  # These may give prices.
         note_written(out / "prices.csv")
     with _on_ranks(solving.method == "hedging") as (is_first, together):
         with st.show_progress(), redirect_stdout(sys.stderr):
             with together():
                 options = solving.options(on_ranks=True)
                 options |= {name: x for name, x in extras.items() if x is not None}
+                if fix:
+                    options["fix"] = _read_fix(fix, reading)
                 if has_smps_suffix(tree) and solving.model in (ModelFlags.model, str(tree)):
                     solving = replace(solving, model=str(tree))
                     graph: TreeLike = st.read_smps(tree, stoch=solving.config)[1]
@@ -87,9 +104,20 @@ def solve(
                 if is_first:
                     make_folder(out)
             solution = problem.solve(graph, **options)
+        take_time_to_save()
         if is_first:
             _save(solution, indexed, out)
             _print(solution, indexed, solving.caveat, as_json)
+
+
+def _read_fix(file: Path, reading: FanFlags) -> dict[str, float]:
+    from ...formats.decision_files import read_decisions
+    from ...tables.table import checked_dialect
+
+    values = read_decisions(file, checked_dialect(reading.decimal, None, None), reading.encoding)
+    if not values:
+        raise st.InputError(f"{file} holds no decision of the root; give at least one value")
+    return values
 
 
 @contextmanager
@@ -153,4 +181,20 @@ def _print(solution: st.Solution, indexed: IndexedTree, caveat: str, as_json: bo
     )
     names = ("status", "objective", "bound", "gap", "method", "seconds")
     data = {name: getattr(solution, name) for name in names} | dict(solution.size)
-    print_result(text, data | {"nodes": len(indexed), "simulated": indexed.simulated}, as_json)
+    root = {str(name): float(x) for name, x in solution.decisions.iloc[0].dropna().items()}
+    data |= {"nodes": len(indexed), "simulated": indexed.simulated, "decisions": root}
+    print_result("\n".join([text, *_listed(root)]), data, as_json)
+
+
+def _listed(root: dict[str, float]) -> list[str]:
+    """Return the lines for the root's decisions. A long list leaves out its zeros, then its end."""
+    shown = {name: x for name, x in root.items() if x or len(root) <= _MOST_PRINTED}
+    rows = [(name, f"{x:z,.8g}") for name, x in shown.items()][:_MOST_PRINTED]
+    name_width = max((len(name) for name, _ in rows), default=0)
+    value_width = max((len(value) for _, value in rows), default=0)
+    lines = [f"  {name:<{name_width}}  {value:>{value_width}}" for name, value in rows]
+    if len(shown) > len(rows):
+        lines.append(f"  and {len(root) - len(rows):,} more, in decisions.csv")
+    elif len(root) > len(rows):
+        lines.append(f"  and {len(root) - len(rows):,} that are 0")
+    return ["the root's decisions:", *lines] if root else []

@@ -38,7 +38,8 @@ class ModelFlags:
     method: Annotated[
         str | None,
         Option(
-            help="extensive (default) or hedging; for hydrothermal also lagrangian; auto picks."
+            help="extensive (default), benders or hedging; for hydrothermal also lagrangian; "
+            "auto picks."
         ),
     ] = None
     gap: Annotated[float, Option(help="Stop at this proven gap; 0.005 is 0.5 %.")] = 0.005
@@ -70,6 +71,9 @@ class ModelFlags:
     rho: Annotated[
         float | None, Option(help="With --method hedging: a fixed penalty.  [default: adaptive]")
     ] = None
+    threads: Annotated[
+        int | None, Option(help="With --method benders, or --fix.  [default: one for each core]")
+    ] = None
 
     @property
     def caveat(self) -> str:
@@ -95,7 +99,7 @@ class ModelFlags:
         elif launched_ranks() > 1 and not on_ranks:
             raise InputError("only `scentree solve` runs under mpiexec; here, use --jobs")
         own = {name: _typed(x) for name, x in common.pairs("--option", self.option or []).items()}
-        names = ("method", "time_limit", "solver", "iterations", "rho")
+        names = ("method", "time_limit", "solver", "iterations", "rho", "threads")
         given = {name: getattr(self, name) for name in names}
         given |= {"relax": self.relax or None, "options": own or None}
         return {"gap": self.gap} | {name: x for name, x in given.items() if x is not None}

@@ -12,15 +12,16 @@ next trial point is the minimiser within a box around the best point. The box do
 to its edge that gained at least half of what the master promised, and shrinks after a step that
 lost more than was promised. The bound is always that of the master without the box.
 
-With integers in the trunk, the relaxation is closed first, and its cuts are kept. The integer
-master then gives a bound and whole numbers, and the same rounds find the best continuous values for
-those.
+With integers in the trunk, the relaxation is closed first, and its cuts are kept. Branch and bound
+on the master then gives a bound and whole numbers, and the same rounds find the best continuous
+values for those. That search is our own (`branching.py`) or, where that would be long, HiGHS's.
 """
 
 import math
 import time
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ from ...solvers.checking import RESCALE
 from ...solvers.solution import relative_gap, unbounded
 from ..engine.pipeline import Pipeline
 from .branches import Branches, Prices
+from .branching import rising_bounds
 from .failures import Failures
 from .master import Master, Optimum
 from .measure import Measure
@@ -53,6 +55,9 @@ _ENDLESS = 1e10
 
 _RELAXATION_GAP = 1e-3
 """The relaxation only gathers cuts for the integer master, so it need not be closed any further."""
+
+_FEW_INTEGERS, _MOST_REGIONS = 40, 5000
+"""With more integers, or after so many regions, the search is left to HiGHS."""
 
 _OTHER_CANDIDATES = 2
 """So many of the other solutions that the integer master met are tried too."""
@@ -125,6 +130,7 @@ class LShaped:
         self._began = began
         self._integer = master.trunk.integer[0]
         self._first_radius = 1.0
+        self._tried: set[bytes] = set()
 
     def run(self, start: Floats, gap: float) -> None:
         """Search from near the trunk's columns `start`, until the relative `gap` is proven."""
@@ -136,8 +142,13 @@ class LShaped:
             return
         # Under a time limit, leave time to find whole numbers.
         half_time = (self._began + self._pipeline.deadline) / 2
-        self._descend(start, max(gap, _RELAXATION_GAP), until=half_time)
-        self._search_whole_numbers(gap)
+        relaxed = self._descend(start, max(gap, _RELAXATION_GAP), until=half_time)
+        if relaxed:  # Rounded up, it is often a first plan to fall back on.
+            rounded_up = np.ceil(relaxed.point - _SOLVER_NOISE)
+            self._try_whole_numbers(np.where(self._integer, rounded_up, relaxed.point), gap)
+        if self._integer.sum() <= _FEW_INTEGERS:
+            self._search_in_one_tree(gap)
+        self._search_with_highs(gap)
 
     def settle_duals(self) -> bool:
         """Make the master optimal at the best whole numbers, and return whether that succeeded."""
@@ -147,9 +158,27 @@ class LShaped:
         (optimum,) = self._pipeline.side_by_side([self._master.solve])
         return _is_within(self.best.value, optimum.value, _SOLVER_NOISE)
 
-    def _search_whole_numbers(self, gap: float) -> None:
+    def _search_in_one_tree(self, gap: float) -> None:
+        master = self._master
+
+        def relaxation(lower: Floats, upper: Floats) -> Optimum:
+            master.set_bounds(lower, upper)
+            return self._pipeline.side_by_side([master.solve])[0]
+
+        bounds = rising_bounds(
+            master.trunk,
+            relaxation=relaxation,
+            is_hopeless=lambda bound: _is_within(self._best_value, bound, gap),
+            price=lambda point: self._try_whole_numbers(point, gap),
+        )
+        for bound in islice(bounds, _MOST_REGIONS):
+            if master.is_complete:
+                self.bound = max(self.bound, bound)
+            if self._is_proven(gap):
+                return
+
+    def _search_with_highs(self, gap: float) -> None:
         master, trunk = self._master, self._master.trunk
-        tried: set[bytes] = set()
         while not self._is_proven(gap):
             master.set_bounds(trunk.lower[0], trunk.upper[0])
             ((optimum, others),) = self._pipeline.side_by_side([master.solve_whole])
@@ -158,18 +187,25 @@ class LShaped:
                 return
             if master.is_complete:
                 self.bound = max(self.bound, optimum.value)
-            for rank, columns in enumerate([optimum.columns, *others[:_OTHER_CANDIDATES]]):
-                point = self._within_bounds(columns)
-                point[self._integer] = point[self._integer].round() + 0.0
-                key = point[self._integer].tobytes()
-                if self._is_proven(gap):
-                    return
-                if key not in tried:
-                    tried.add(key)
-                    self._descend_with_integers_held(point, gap / 4, may_give_up=True)
-                elif rank == 0:  # Its cuts are there already, so only tolerances are left.
-                    self._close_within_noise()
-                    return
+            if self._is_proven(gap) or not self._try_whole_numbers(optimum.columns, gap):
+                self._close_within_noise()  # It has all its cuts, so only tolerances are left.
+                return
+            for columns in others[:_OTHER_CANDIDATES]:
+                self._try_whole_numbers(columns, gap)
+
+    def _try_whole_numbers(self, columns: Floats, gap: float) -> bool:
+        """Find the best point with these whole numbers. Return False if that was done before."""
+        trunk = self._master.trunk
+        whole = columns[: trunk.width].round()
+        whole = whole.clip(np.ceil(trunk.lower[0]), np.floor(trunk.upper[0])) + 0.0
+        key = whole[self._integer].tobytes()
+        if key in self._tried:
+            return False
+        self._tried.add(key)
+        point = np.where(self._integer, whole, self._within_bounds(columns))
+        if (point == self._within_bounds(point)).all():
+            self._descend_with_integers_held(point, gap / 4, may_give_up=True)
+        return True
 
     def _descend_with_integers_held(self, point: Floats, gap: float, may_give_up: bool) -> None:
         trunk = self._master.trunk
@@ -186,10 +222,11 @@ class LShaped:
         are_integers_held: bool = False,
         may_give_up: bool = False,
         until: float = math.inf,
-    ) -> None:
+    ) -> Trial | None:
         """Minimise over the master's present bounds, without asking for whole numbers.
 
         If it `may_give_up`, it ends as soon as it is proven that it cannot beat the best point.
+        Return its own best point.
         """
         master = self._master
         descent = _Descent(centre=start[master.state], radius=self._first_radius)
@@ -201,7 +238,7 @@ class LShaped:
             added = master.add_cuts(trial.prices, trial.point[master.state], step.columns)
             has_gained = self._move(descent, trial, step.value)
             is_whole = are_integers_held or not self._integer.any()
-            if is_whole and trial.value < (self.best.value if self.best else math.inf):
+            if is_whole and trial.value < self._best_value:
                 self.best = trial
             if has_gained and not self._integer.any():
                 master.drop_idle_cuts()
@@ -216,22 +253,23 @@ class LShaped:
 
             goal = self.best.value if may_give_up and self.best else descent.value
             if _is_within(goal, descent.bound, gap):
-                return
+                return descent.best
             if descent.best and time.perf_counter() > until:
-                return
+                return descent.best
             if free.value == -math.inf and descent.radius > _ENDLESS * self._first_radius:
                 raise unbounded()
             if added or has_gained:
                 is_stuck = False
             elif is_stuck:
                 self._close_within_noise()
-                return
+                return descent.best
             else:  # The box has nothing more to give, so look outside it.
                 is_stuck = True
                 descent.radius *= _WIDENING
                 step = step if free.columns is None else free
         if not are_integers_held or step.value != math.inf:
             self._stop_without_master(step)
+        return descent.best
 
     def _both_masters(self, descent: _Descent) -> list[Optimum]:
         """Solve the master without the box and with it, side by side."""
@@ -299,8 +337,12 @@ class LShaped:
             raise self._failures.infeasible(self._master.branches_in_conflict())
         raise SolveError(f"HiGHS could not solve the master; {RESCALE}, or use method='extensive'")
 
+    @property
+    def _best_value(self) -> float:
+        return self.best.value if self.best else math.inf
+
     def _is_proven(self, gap: float) -> bool:
-        return self.best is not None and _is_within(self.best.value, self.bound, gap)
+        return _is_within(self._best_value, self.bound, gap)
 
     def _close_within_noise(self) -> None:
         if self.best and self.best.value - self.bound <= _SOLVER_NOISE * (1 + abs(self.best.value)):
@@ -308,7 +350,7 @@ class LShaped:
 
     def _record(self) -> None:
         unit = self._branches.split.unit
-        value = self.best.value if self.best else math.inf
+        value = self._best_value
         row = Round(
             iteration=len(self.log) + 1,
             bound=unit * min(self.bound, value),

@@ -36,6 +36,9 @@ GROUPS = 250
 _GROUP_SIZE, _MOST_GROUPS = 10, 1000
 """With thousands of branches a round takes long, and more groups repay a slower master."""
 
+_INTEGER_THRIFT = 4
+"""An integer master is solved many times in a round, so it has that many times fewer groups."""
+
 _IDLE_ROUNDS = 15
 """A cut that has not bound for so many rounds is dropped."""
 
@@ -44,6 +47,18 @@ _OPTIONS = {
     "primal_feasibility_tolerance": _TOLERANCE,
     "dual_feasibility_tolerance": _TOLERANCE,
 }
+_PLAIN_SEARCH = {
+    "mip_improving_solution_save": True,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
+"""On a master's dense rows, HiGHS's heuristics and strong branching cost more than they save."""
+
 _SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
 _RETRIES: list[dict[str, Any]] = [{}, {"presolve": "on"}, {"presolve": "on", "solver": "ipm"}]
 """The options with which a failed solve is tried afresh, in turn."""
@@ -93,7 +108,10 @@ class Master:
         self._upper = trunk.upper[0].copy()
 
         count = len(measure.probabilities)
-        groups = min(count, max(GROUPS, min(count // _GROUP_SIZE, _MOST_GROUPS)))
+        groups = max(GROUPS, min(count // _GROUP_SIZE, _MOST_GROUPS))
+        if trunk.has_integers:
+            groups //= _INTEGER_THRIFT
+        groups = min(count, groups)
         self._regroup(np.array_split(np.arange(count), groups))
         self._eta = trunk.width
         self._theta = self._eta + 1 + np.arange(groups)
@@ -126,8 +144,7 @@ class Master:
 
     def solve_whole(self) -> tuple[Optimum, list[Floats]]:
         """Solve with the integers. Return a bound with the best columns, and others that it met."""
-        options = {"mip_improving_solution_save": True} | self._setup.integer_options
-        highs = self._setup.solver(self.trunk, options)
+        highs = self._setup.solver(self.trunk, _PLAIN_SEARCH | self._setup.integer_options)
         highs.passModel(self._free.getLp())
         status = self._setup.solve_whole(highs, np.flatnonzero(self.trunk.integer[0]))
         if status == Status.kInfeasible:

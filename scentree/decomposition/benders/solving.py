@@ -17,15 +17,16 @@ import pandas as pd
 from ...core.arrays import Floats
 from ...core.checks import whole_number
 from ...core.errors import SolveError, warn
-from ...core.progress import progress
+from ...core.progress import is_in_a_study, progress
 from ...modelling.on_tree import TreeForm
 from ...scenarios.tree import TreeLike
+from ...solvers.checking import RESCALE
 from ...solvers.conflict import infeasible
 from ...solvers.highs_setup import new_highs
 from ...solvers.highs_solver import solve_with_highs
 from ...solvers.layout import Place
 from ...solvers.repair import refuse_or_warn
-from ...solvers.solution import Answer, Settings, Solution, out_of_time
+from ...solvers.solution import TOLERANCE, Answer, Settings, Solution, out_of_time
 from ..engine.highs_models import SolverSetup
 from ..engine.pipeline import Pipeline, StoppedError
 from .assembly import Plan, trunk_plan, whole_plan
@@ -177,7 +178,7 @@ def _run(method: LShaped, start: Floats, gap: float, wants_duals: bool) -> bool:
         if method.best is None:
             raise out_of_time("the L-shaped method") from None
     except KeyboardInterrupt:
-        if method.best is None:
+        if method.best is None or is_in_a_study.get():
             raise
         warn("the L-shaped method was interrupted; these are its best decisions so far")
     if method.best is None:
@@ -259,7 +260,10 @@ def _solution(request: Request, plan: Plan, bound: float, seconds: dict[str, flo
     nodes = split.nodes(range(len(split)))[split.trunk :]
     costs = np.bincount(split.branch_of[nodes], weighted * own[nodes]).astype(float)
     cost = float(own[: split.trunk].sum()) + request.measure.of(costs)
-    if doubt := split.conditioning.doubt:
+    doubt = split.conditioning.doubt
+    if bound > cost + TOLERANCE * (1 + abs(cost)):
+        doubt = f"the cuts rose above the cost of these decisions; {RESCALE}"
+    if doubt:
         warn(f"the decisions may not be optimal, and no bound is proven: {doubt}")
     if doubt or plan.violation.fault:
         bound = -math.inf
