@@ -118,5 +118,20 @@ def markov():
     report("its memory", memory, "GB", at_most=2)
 
 
+def without_end(seconds):
+    model = st.fit_paths(history(FOLDER), years=FITTED)
+    policy = st.train(brazil(), model, gap=0.1, time_limit=seconds)
+    return policy.facts(), policy.gap
+
+
+def endless(seconds=290):
+    """No last period, with memory, until a gap of 10 % or for five minutes on all cores"""
+    ((facts, gap), memory), taken = timed(lambda: alone(without_end, seconds))
+    print("".join(f"  {name}: {fact}\n" for name, fact in facts.items()), end="")
+    report("the gap", 100 * gap, "%", at_most=10)
+    report("the whole process, with the fit and the estimate", taken, "s", at_most=300)
+    report("its memory", memory, "GB", at_most=2)
+
+
 if __name__ == "__main__":
-    run([independent, markov])
+    run([independent, markov, endless])

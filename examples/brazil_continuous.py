@@ -58,7 +58,7 @@ def main(arguments=None):
     parser.add_argument("--plans", nargs="+", choices=PLANS, default=PLANS)
     parser.add_argument("--ahead", type=int, default=24, help="months that a decision plans")
     parser.add_argument("--nodes", type=int, default=200, help="of the moving trees")
-    parser.add_argument("--iterations", type=int, default=1500, help="of SDDP")
+    parser.add_argument("--iterations", type=int, default=1000, help="of SDDP")
     parser.add_argument("--years", type=int, help="live only so many years, as a check")
     parser.add_argument("--simulated", action="store_true", help="years to choose settings on")
     given = parser.parse_args(arguments)

@@ -86,3 +86,6 @@ def lake(b, node, past):
     b.water = pyo.Constraint(expr=b.level <= before + node["rain"] - b.hydro)
     b.demand = pyo.Constraint(expr=b.hydro + b.cheap + b.dear == 60)
     return 0.97**node.period * (20 * b.cheap + 100 * b.dear)
+
+
+LAKE = st.Problem(lake)

@@ -28,6 +28,7 @@ from ..engine.family import Family
 from ..engine.highs_models import SolverSetup
 from ..engine.subproblem import Subproblem
 from .live_graph import LiveGraph
+from .mean_value_cut import links_of, mean_value_cut
 from .policy_graph import GraphLayer
 
 
@@ -46,8 +47,11 @@ def first_cut_pass(graph: LiveGraph, setup: SolverSetup) -> Iterator[None]:
             "no bound was found on what the periods without end can gain, so the model may be "
             "unbounded; give bounds to the variables that earn, and to those that are read later"
         )
+    better = mean_value_cut(without_far_limits)
     for subproblem in last.subproblems:
         subproblem.add_cuts(cut[np.newaxis], np.zeros(len(cut) - 2))
+        if better is not None:
+            subproblem.add_cuts(better[np.newaxis], np.zeros(len(cut) - 2))
     yield
 
 
@@ -89,18 +93,13 @@ def _bounding_slopes(cycle: Sequence[GraphLayer]) -> list[Floats] | None:
     costs, bounds, rows, links = [], [], [], []
     for t, node in members:
         family = cycle[t].family
-        after = (t + 1) % len(cycle)
         costs.append(family.cost[node])
         limits = np.c_[family.lower[node], family.upper[node]]
         bounds.append(np.where(np.isfinite(limits), 0.0, limits))
         matrix = family.matrix(node)
         has_lower, has_upper = np.isfinite([family.row_lower[node], family.row_upper[node]])
         rows.append(sparse.vstack([-matrix[has_lower], matrix[has_upper]]))
-        link = np.zeros((starts[-1], family.width))
-        link[starts[t] : starts[t + 1], : family.states] = np.eye(family.states)
-        handed_on = cycle[t].discount * cycle[after].mean_arrival()[0]
-        link[starts[after] : starts[after + 1], family.outgoing] -= handed_on
-        links.append(sparse.csr_array(link))
+        links.append(links_of(cycle, t))
     at_most: Any = sparse.block_diag(rows)
     equal: Any = sparse.hstack(links)
     result = optimize.linprog(

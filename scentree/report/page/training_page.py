@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
-from matplotlib.ticker import FuncFormatter
+from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from ...core.checks import counted
 from ...policies.trained import TrainedPolicy
@@ -41,10 +41,13 @@ def write_training_report(folder: Path, policy: TrainedPolicy, record: Mapping[s
     simulation = simulation_of(policy.stages, policy.outcome)
     table = seasonal_values(policy.outcome, simulation, policy.calendar, _LEVELS)
     states = list(dict.fromkeys(table["state"]))
+    shown = table
+    if (cycle := policy.stages.cycle) and policy.calendar and cycle.length > 1:
+        shown = table.assign(period=table["period"] % cycle.length)  # From period 0's season on.
     names = _names(states)
     stores = []
     for state in states[:_MOST_STORES]:
-        own = table[table["state"] == state]
+        own = shown[shown["state"] == state]
         spells = own["spell"].nunique()
         values = partial(_draw_values, own, policy.problem.currency)
         storage = partial(_draw_storage, simulation.of(state), own["level"], policy.calendar)
@@ -93,13 +96,13 @@ def _findings(policy: TrainedPolicy, table: pd.DataFrame) -> list[str]:
     bound, mean = (money(x, policy.problem) for x in amounts([policy.bound, policy.estimate.mean]))
     if math.isfinite(policy.gap):
         sentences = [
-            f"The policy is within {policy.gap:.1%} of the best, on its model of the future. "
-            f"The bound is {bound}, and the policy's mean is {mean}."
+            f"Training has left a gap of {policy.gap:.1%}. On its model of the future, the policy's "
+            f"mean is {mean}, and none does better than {bound}."
         ]
     else:
         sentences = [f"The bound is {bound}. How near the policy comes to it is not known."]
     if policy.gap > LARGE_GAP:
-        sentences[0] += " The values may still move, so train on with --start."
+        sentences[0] += " The values may still move, so train for longer."
     if table.empty:
         return [*sentences, "No period reads an earlier one's decisions, so nothing is stored."]
     discount = discount_of(policy.stages)
@@ -117,7 +120,7 @@ def _findings(policy: TrainedPolicy, table: pd.DataFrame) -> list[str]:
     if unvisited := (~table["visited"]).mean():
         sentences.append(
             f"Training never visited {unvisited:.0%} of the levels, by season. They are hatched, "
-            "and their values may be far off. More iterations, or a larger --spread, fill them in."
+            "and their values may be far off. More iterations, or a larger spread, fill them in."
         )
     if policy.periods is not None:
         sentences.append("The horizon ends, so the last periods' values depend on how it ends.")
@@ -141,7 +144,7 @@ def _rows(own: pd.DataFrame) -> list[dict[str, str]]:
             text = " / ".join(
                 "–" if math.isnan(x) else f"{x:z,.{decimals}f}" for x in cell["value"]
             )
-            row[f"{level:,.6g}"] = text if cell["visited"].all() else f"{text} *"
+            row[f"at {level:,.6g}"] = text if cell["visited"].all() else f"{text} *"
         rows.append(row)
     return rows
 
@@ -158,7 +161,8 @@ def _draw_values(own: pd.DataFrame, currency: str | None, axes: Any) -> None:
         mesh = ax.pcolormesh(*places, values, norm=scale, cmap="YlOrRd", shading="nearest")
         if not is_visited.all():
             unvisited = np.ma.masked_array(is_visited, is_visited, dtype=float)
-            ax.pcolor(*places, unvisited, hatch="////", alpha=0, shading="nearest")
+            hatched = ax.pcolor(*places, unvisited, shading="nearest", hatch="////", linewidth=0)
+            hatched.set(cmap=ListedColormap(["none"]), edgecolor="black")
         tidy(ax, "", "level")
         ax.grid(False)
         ax.set_title(f"After a {spell} spell" if len(panels) > 1 else "The value", loc="left")
@@ -181,5 +185,7 @@ def _draw_storage(
     ax.update_datalim([(paths.index[0], levels.min()), (paths.index[0], levels.max())])
     tidy(ax, "period", "level")
     date_periods(ax, paths.index[-1] + 1, calendar)
+    if calendar and calendar.step == "week" and len(paths) > 52:  # The same weeks then recur.
+        ax.xaxis.set_major_locator(MultipleLocator(26 * math.ceil(len(paths) / 160)))
     ax.set_title(f"Storage on {paths.shape[1]} simulated paths", loc="left")
     ax.legend(frameon=False)
