@@ -17,6 +17,7 @@ from ..decomposition.sddp.lattice_model import LatticeModel
 from ..decomposition.sddp.memory_model import MemoryModel
 from ..decomposition.sddp.result import LOG, STATUSES, TrainingResult
 from ..modelling.deterministic.model import DeterministicModel
+from ..modelling.compilers import CompilingRule
 from ..modelling.risk import NestedCVaR
 from ..problem import Problem, compiler_of, overrides, tidy_of, warn_if_untraced
 from ..scenarios.calendar import common_calendar
@@ -204,6 +205,11 @@ def model_on(problem: Problem, lattice: Lattice) -> LatticeModel:
     calendar = common_calendar({"the problem": problem, "the lattice": lattice})
     if isinstance(problem.rule, DeterministicModel):
         problem.rule.warn_of_other_seasons(calendar, lattice.periods)
+    if lattice.cycle and isinstance(problem.rule, CompilingRule):
+        raise InputError(
+            "SDDP without end needs a rule for any period, but this model has a fixed number of "
+            "periods; write it as a rule for one node, or give the horizon an end with periods="
+        )
     risk = problem.risk
     if risk is not None and type(risk) is not NestedCVaR:
         raise InputError(

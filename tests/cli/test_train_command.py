@@ -104,9 +104,9 @@ def test_new_zealand_by_week_from_the_file_to_decisions(cli, shared):
     def decide(today, flow):
         weeks = pd.date_range(end=today, periods=8, freq="7D", name="week")
         pd.DataFrame({"Pukaki": flow, "Taupo": flow}, weeks).to_csv("seen.csv")
-        Path("levels.csv").write_text("level[Pukaki],level[Taupo]\n2000,700\n")
+        Path("past.csv").write_text("level[Pukaki],level[Taupo]\n2000,700\n")
         status, out, err = cli(
-            "decide --policy nz.policy --config nz.toml --observed seen.csv --past levels.csv --json"
+            "decide --policy nz.policy --config nz.toml --observed seen.csv --past past.csv --json"
         )
         assert status == 0, err
         made = json.loads(out)["decisions"]

@@ -188,6 +188,7 @@ def test_a_policy_is_refused_for_another_discount(tmp_path):
         (lambda t: 1, lambda t: 1, "needs a rule that discounts, but its costs are the same"),
         (lambda t: 1.1**t, lambda t: 1, r"its costs are 1\.1 times"),
         (lambda t: 1 / (1 + t), lambda t: 1, "the cost of x is not"),
+        (lambda t: 0.9**t, lambda t: [1, 2][t], "must work in any period"),
         (lambda t: 0.9**t, lambda t: t % 12, "repeats after 1 period.* the constraint met has"),
     ],
 )
@@ -199,6 +200,18 @@ def test_a_rule_that_does_not_repeat_or_discount_is_refused(cost, need, message)
 
     with pytest.raises(st.InputError, match=message):
         st.train(st.Problem(rule), st.Lattice.independent([[0]], cycle=1))
+
+
+def test_a_model_with_a_fixed_horizon_is_refused():
+    def build(data):
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(list(data.index), bounds=lambda _, t: (data["value"][t], None))
+        model.cost = pyo.Objective(expr=sum(model.x.values()))
+        return model
+
+    problem = st.Problem.from_model(build, pd.DataFrame({"value": [1.0, 2.0]}))
+    with pytest.raises(st.InputError, match="fixed number of periods"):
+        st.train(problem, st.Lattice.independent([[0]], cycle=1))
 
 
 def test_a_stock_that_outgrows_the_discount_is_unbounded():

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.errors import InputError
+from ...core.errors import InputError, UserCodeError
 from ...modelling.blocks import warn_of_no_cost
 from ...modelling.by_period import NUMBERS, PeriodPrograms, by_period
 from ...modelling.compilers import NO_PROBABILITY, Compiler
@@ -218,13 +218,20 @@ class LatticeModel:
         earliest = max(earliest, self.lattice.periods - length)
         for leeway in _LEEWAYS:
             compared = earliest + 2 * length + leeway
-            reading = self._read(compiler, self.lattice.unrolled(compared + leeway), check)
             try:
+                reading = self._read(compiler, self.lattice.unrolled(compared + leeway), check)
                 self.cycle = cycle_of(reading.periods[:compared], self.layers, length, earliest)
                 break
             except NoCycleError:
                 if leeway == _LEEWAYS[-1]:
                     raise
+            except UserCodeError as error:
+                if not isinstance(error.__cause__, LookupError):
+                    raise
+                mend = f"look a season up as node.period % {length}"
+                raise UserCodeError(
+                    f"{error}; without a last period, the rule must work in any period, so {mend}"
+                ) from error.__cause__
         return reading
 
     def _read(

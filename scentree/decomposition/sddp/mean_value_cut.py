@@ -27,9 +27,12 @@ def mean_value_cut(cycle: Sequence[GraphLayer]) -> Floats | None:
         varying = layer.family.varying
         if len(layer.transitions) > 1 or len(varying.costs) or len(varying.entries):
             return None
+    if not any(layer.family.width for layer in cycle):
+        return None
     discount = cycle[-1].discount
     state = _middle_state(cycle[0])
-    bounds, rows, limits, arriving = [], [], [], []
+    bounds: list[tuple[float, float]] = []
+    rows, limits, arriving = [], [], []
     constant = 0.0
     for layer, before in zip(cycle, [cycle[-1], *cycle], strict=False):
         family, chances = layer.family, before.transitions[0]

@@ -96,8 +96,8 @@ def _findings(policy: TrainedPolicy, table: pd.DataFrame) -> list[str]:
     bound, mean = (money(x, policy.problem) for x in amounts([policy.bound, policy.estimate.mean]))
     if math.isfinite(policy.gap):
         sentences = [
-            f"Training has left a gap of {policy.gap:.1%}. On its model of the future, the policy's "
-            f"mean is {mean}, and none does better than {bound}."
+            f"Training has left a gap of {policy.gap:.1%}. On its model of the future, the "
+            f"policy's mean is {mean}, and none does better than {bound}."
         ]
     else:
         sentences = [f"The bound is {bound}. How near the policy comes to it is not known."]
