@@ -16,8 +16,8 @@ from ..decomposition.engine.cuts import Cuts
 from ..decomposition.sddp.lattice_model import LatticeModel
 from ..decomposition.sddp.memory_model import MemoryModel
 from ..decomposition.sddp.result import LOG, STATUSES, TrainingResult
-from ..modelling.deterministic.model import DeterministicModel
 from ..modelling.compilers import CompilingRule
+from ..modelling.deterministic.model import DeterministicModel
 from ..modelling.risk import NestedCVaR
 from ..problem import Problem, compiler_of, overrides, tidy_of, warn_if_untraced
 from ..scenarios.calendar import common_calendar
