@@ -48,7 +48,7 @@ def main(arguments=None):
     months, states, paths, iterations, tests = (
         (3, 4, 200, 5, 4) if given.quick else (24, 30, 20_000, 200, 150)
     )
-    iterations_with_memory = 5 if given.quick else 1000  # Each is quicker than one on the lattice.
+    iterations_with_memory = 5 if given.quick else 600  # Each is quicker than one on the lattice.
     try:
         problem, inflows = Reservoirs(system(given.folder)), history(given.folder)
     except st.InputError as error:

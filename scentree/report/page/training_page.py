@@ -188,4 +188,4 @@ def _draw_storage(
     if calendar and calendar.step == "week" and len(paths) > 52:  # The same weeks then recur.
         ax.xaxis.set_major_locator(MultipleLocator(26 * math.ceil(len(paths) / 160)))
     ax.set_title(f"Storage on {paths.shape[1]} simulated paths", loc="left")
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.18))
