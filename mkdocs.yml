@@ -59,6 +59,7 @@ nav:
       - policies.md
       - sddp.md
   - Scale up:
+      - two_stages.md
       - parallel.md
       - hedging.md
   - Teach:

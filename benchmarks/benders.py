@@ -16,6 +16,7 @@ from harness import HISTORY, alone, need, report, run, timed
 
 import scentree as st
 from scentree.scenarios.tree import index_tree
+from scentree.solvers.solution import relative_gap
 
 FOLDER = HISTORY.parents[1] / "reference" / "two_stage"
 SCENARIOS = int(os.environ.get("SCENARIOS", "1000"))
@@ -61,7 +62,7 @@ def speed_up(
     peer_seconds = time.perf_counter() - began
     if peer and peer.status == "optimal":
         report(f"{name}: the extensive form", peer_seconds, "s")
-        difference = abs(found.objective / peer.objective - 1)
+        difference = relative_gap(found.objective, peer.objective)
         report(f"{name}: relative difference of the objectives", difference, at_most=1e-4)
     else:
         report(f"{name}: the extensive form, more than", peer_seconds, "s")
