@@ -272,3 +272,18 @@ def test_the_portfolio_passes_the_method_and_held_decisions_on():
     assert held.objective == pytest.approx(problem.solve(fan, relax=True).objective)
     with pytest.raises(st.InputError, match="cannot take fix="):
         problem.solve(fan, fix=root, method="lagrangian")
+
+
+def test_it_tells_optimal_infeasible_and_unbounded_programs_apart():
+    def outcome(problem, fan, method):
+        try:
+            return problem.solve(fan, method=method, gap=0, diagnose=0).objective
+        except st.InfeasibleError:
+            return math.inf
+        except st.UnboundedError:
+            return -math.inf
+
+    programs = [two_stage.small_program(seed) for seed in range(24)]
+    expected = [outcome(*program, "extensive") for program in programs]
+    assert {math.inf, -math.inf} < set(expected)
+    assert [outcome(*x, "benders") for x in programs] == pytest.approx(expected, abs=1e-7)

@@ -99,3 +99,29 @@ def plants(
         return sign * cost
 
     return st.Problem(rule, sense=sense, risk=risk, trace=trace)
+
+
+def small_program(seed):
+    """Random whole numbers everywhere, so that many are degenerate, infeasible or unbounded."""
+    draw = np.random.default_rng(seed)
+    first, second, rows = map(range, draw.integers(1, 4, 3))
+    technology, recourse = draw.integers(-3, 4, (2, 3, 3)).tolist()
+    building, running = draw.integers(-3, 4, 3).tolist(), draw.integers(-1, 5, 3).tolist()
+    bounds = [(draw.choice([0, -5, None]), draw.choice([6, None])) for _ in first]
+    is_equation = draw.random(3) < 0.2
+
+    def rule(b, node, past):
+        if not past:
+            b.x = pyo.Var(first, bounds=lambda b, i: bounds[i])
+            return sum(building[i] * b.x[i] for i in first)
+        b.y = pyo.Var(second, bounds=(0, None))
+        b.row = pyo.ConstraintList()
+        for k in rows:
+            side = sum(recourse[k][j] * b.y[j] for j in second) + b.y[0] / 4
+            side += sum(technology[k][i] * past[0].x[i] for i in first)
+            side += node["value_3"] * past[0].x[0] / 2 - node[f"value_{k}"]
+            b.row.add(side == 0 if is_equation[k] else side >= 0)
+        return sum(running[j] * b.y[j] for j in second)
+
+    table = draw.integers(-2, 4, (draw.integers(1, 7), 4))
+    return st.Problem(rule, trace=True), st.Fan.two_stage(table)

@@ -20,11 +20,11 @@ from .solving import Request, has_given_state, solve_by_benders, solve_given_sta
 from .split import Split, trunk_length
 from .tails import with_tail_rows, without_tail_rows
 
-AUTO_BRANCHES = 200
+AUTO_BRANCHES = 100
 """From so many branches on, the L-shaped method was measured to beat the extensive form."""
 
-AUTO_ENTRIES = 100_000
-"""An extensive form with fewer coefficients is solved in about a second anyway."""
+AUTO_ENTRIES = 50_000
+"""An extensive form with fewer coefficients is solved in about half a second anyway."""
 
 
 class UnsuitedError(Exception):
