@@ -87,9 +87,9 @@ assert np.isclose(cut_at(80)[80], each[80].mean())
 # %% [markdown]
 # ## The rounds
 #
-# The **master** minimises $2x + \theta$, where $\theta$ lies above all cuts so far. Its optimum is a
-# lower bound, because the cuts lie below $Q$. We price its decision, which gives an upper bound and
-# a new cut, and stop when the two bounds meet. Our master simply looks along the grid.
+# The **master** minimises $2x + \theta$, where $\theta$ lies above all cuts so far. Its optimum is
+# a lower bound, because the cuts lie below $Q$. We price its decision, which gives an upper bound
+# and a new cut, and stop when the two bounds meet. Our master simply looks along the grid.
 
 # %%
 trials, cuts, bounds = [0], [], []
@@ -137,7 +137,7 @@ plt.show()
 # %% [markdown]
 # ### Exercise 1
 #
-# Without solving anything, what is the slope of the cut at a capacity of 100, for the seven demands?
+# Without solving anything, what is the slope of the cut at 100, for the seven demands?
 
 # %% [markdown] tags=["solution"]
 # **Solution.** Three of the seven demands exceed 100. In each, one more unit saves 6 − 1, so the
@@ -171,9 +171,9 @@ pd.Series([with_one, with_seven], ["one cut a round", "seven"])
 # learn from that?
 
 # %% [markdown] tags=["solution"]
-# **Solution.** The demand of 160 cannot be met: 20 are lacking, and each unit of capacity mends one.
-# So $20 - (x - 110) \le 0$, or $x \ge 130$. That is a **feasibility cut**. It comes from the duals of
-# the problem of least violation, as the other cuts come from those of least cost.
+# **Solution.** The demand of 160 cannot be met: 20 are lacking, and each unit of capacity mends
+# one. So $20 - (x - 110) \le 0$, or $x \ge 130$. That is a **feasibility cut**. It comes from the
+# duals of the problem of least violation, as the other cuts come from those of least cost.
 
 
 # %% tags=["solution"]

@@ -231,7 +231,7 @@ class LShaped:
         master = self._master
         descent = _Descent(centre=start[master.state], radius=self._first_radius)
         # The start need not keep the trunk's constraints, so take what the master allows there.
-        (step,) = self._pipeline.side_by_side([partial(self._step, descent, _ROUNDING)])
+        (step,) = self._pipeline.side_by_side([partial(self._step, descent, 0.0)])
         is_stuck = False
         while step.columns is not None:
             trial = self._priced(step.columns)
@@ -284,7 +284,7 @@ class LShaped:
             if step.value != math.inf or radius == math.inf:
                 break
             is_hopeless = radius > _ENDLESS * self._first_radius
-            radius = math.inf if is_hopeless else radius * _WIDENING
+            radius = math.inf if is_hopeless else max(radius * _WIDENING, _SOLVER_NOISE)
         if radius < math.inf:
             descent.radius = max(descent.radius, radius)
         return step
