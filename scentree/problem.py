@@ -119,6 +119,7 @@ class Problem:
             if not isinstance(currency, str):
                 raise InputError(f"currency is {shown(currency)}, but must be a name such as 'EUR'")
             self.currency = currency
+            self._has_currency_label = True
 
     @classmethod
     def from_model(
@@ -411,7 +412,7 @@ class Problem:
         """Return how the report draws `decisions` along a path; a subclass may know better."""
         return plain_charts(tree, decisions)
 
-    def tidy(
+    def choose_among_equals(
         self, decisions: Mapping[str, float], node: Node, before: Mapping[str, float] | None
     ) -> Mapping[str, float]:
         """A subclass may choose among equally good decisions here: return those that change.
@@ -490,7 +491,9 @@ class Problem:
 
     def _identity(self) -> dict[str, Any]:
         """Return what a saved sweep's rows depend on: tracing and labels change no result."""
-        idle = ("_trace", "_compiler", "currency")
+        idle = ["_trace", "_compiler"]
+        if "_has_currency_label" in vars(self):  # A subclass's own `currency` may be data.
+            idle += ["currency", "_has_currency_label"]
         return {name: x for name, x in vars(self).items() if name not in idle}
 
 
@@ -510,10 +513,10 @@ def overrides(problem: Problem, method: str) -> bool:
 
 
 def tidy_of(problem: Problem) -> Tidy | None:
-    """Return the problem's own `tidy`, if it has one and the rule is the whole model."""
+    """Return the problem's own `choose_among_equals`, if the rule is the whole model."""
     if not _is_rule_alone(problem):
         return None
-    return problem.tidy if overrides(problem, "tidy") else None
+    return problem.choose_among_equals if overrides(problem, "choose_among_equals") else None
 
 
 def assessed(

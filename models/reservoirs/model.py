@@ -53,7 +53,13 @@ class Reservoirs(st.Problem):
     @property
     def calendar(self) -> st.Calendar:
         """The system's step and start. Scenarios with another calendar are refused."""
-        return self.system.calendar
+        calendar: st.Calendar = vars(self).get("calendar", self.system.calendar)
+        return calendar
+
+    @calendar.setter
+    def calendar(self, value: Any) -> None:
+        """A user's subclass may have had an attribute of this name before we had."""
+        vars(self)["calendar"] = value
 
     @property
     def path_model(self) -> st.PathModel | None:
@@ -66,7 +72,7 @@ class Reservoirs(st.Problem):
         for reservoir in self.system.reservoir:
             tree.component(reservoir.component, f"reservoir {reservoir.name!r}")
 
-    def tidy(
+    def choose_among_equals(
         self, decisions: Mapping[str, float], node: st.Node, before: Mapping[str, float] | None
     ) -> Mapping[str, float]:
         """Keep the water that the solver spills, where that changes no cost."""

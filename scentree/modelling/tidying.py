@@ -12,7 +12,7 @@ from .node import Node
 
 Values: TypeAlias = Mapping[str, float]
 Tidy: TypeAlias = Callable[[Values, Node, Values | None], Values]
-"""See `Problem.tidy`."""
+"""See `Problem.choose_among_equals`."""
 
 
 def tidied_table(tidy: Tidy, tree: IndexedTree, decisions: pd.DataFrame) -> pd.DataFrame:

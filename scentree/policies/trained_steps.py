@@ -44,7 +44,7 @@ class TrainedSteps:
         cuts: by period and group, in the user's units.
         compiler: the problem as it is now.
         settings: those of each solve.
-        tidy: see `Problem.tidy`.
+        tidy: see `Problem.choose_among_equals`.
     """
 
     def __init__(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Ints
 from ..core.checks import as_list, choice, shown, whole_number
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -220,11 +220,14 @@ def _refuse_mismatch(name: str, one: Calendar, other_name: str, other: Calendar)
     places = (one.first, other.first) if one.step == other.step else (one.start, other.start)
     if None not in places and places[0] != places[1]:
         one_apart = one.first == other.season(1) or other.first == one.season(1)
-        raise InputError(
+        message = (
             f"period 0 is {_beginning(one)} in {name} and {_beginning(other)} in {other_name}, "
             "so the seasons would not match; give them the same start"
             + (" (a root that with_root() puts in front is a period too)" if one_apart else "")
         )
+        if one.step != "hour":
+            raise InputError(message)
+        warn(message)  # A plan for one day may well be tested on another day of the week.
 
 
 def _beginning(calendar: Calendar) -> str:

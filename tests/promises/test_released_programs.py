@@ -80,3 +80,22 @@ def test_the_commands_lead_from_a_simulation_to_an_optimum(cli):
     result = json.loads(cli("solve tree.json --relax --json")[1])
     assert (result["nodes"], result["status"]) == (35, "optimal")
     assert result["objective"] == pytest.approx(653601.7)
+
+
+def test_a_subclass_keeps_the_attributes_that_it_had_before_we_took_their_names():
+    from scentree.studies.fingerprint import fingerprint
+    from scentree_models.reservoirs import Reservoirs, read_system
+
+    class Mine(st.Problem):
+        def tidy(self, solution):
+            return solution.decisions.round()
+
+    mine = Mine(battery, sense="max")
+    assert len(mine.tidy(mine.solve(days(1, periods=3)))) == 3
+    mine.currency = "NOK"
+    in_kroner = fingerprint(mine)
+    mine.currency = "EUR"
+    assert fingerprint(mine) != in_kroner
+    dams = Reservoirs(read_system("demo"))
+    dams.calendar = ["a holiday"]
+    assert dams.solve(dams.path_model.simulate(1, 2)).status == "optimal"

@@ -135,3 +135,12 @@ def test_a_calendar_that_cannot_be_is_refused(arguments):
 def test_a_chart_writes_the_months_below_the_periods():
     ax = st.plot_fan(st.cut_paths(history("MS"), length=6, start="october"))
     assert ax.xaxis.get_major_formatter()(3, 0) == "3\nJan"
+
+
+def test_a_plan_for_one_weekday_may_be_tested_on_another_with_a_warning():
+    tuesday, wednesday = (st.Fan([[1, 2]], calendar=st.Calendar("hour", k)) for k in (24, 48))
+    with pytest.warns(st.ScentreeWarning, match="Tuesday.*Wednesday"):
+        assert (
+            st.backtest(st.Problem(lambda b, node, past: node["value"]), tuesday, wednesday).mean
+            == 3
+        )
