@@ -287,3 +287,16 @@ def test_it_tells_optimal_infeasible_and_unbounded_programs_apart():
     expected = [outcome(*program, "extensive") for program in programs]
     assert {math.inf, -math.inf} < set(expected)
     assert [outcome(*x, "benders") for x in programs] == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_tiny_start_does_not_make_a_bounded_problem_seem_unbounded():
+    def rule(b, node, past):
+        b.x = pyo.Var(bounds=(0, None))
+        if not past:
+            return -b.x
+        b.over = pyo.Constraint(expr=b.x >= past[0].x - node["d"])
+        return 3 * b.x
+
+    fan, problem = st.Fan.two_stage({"d": [5000, 6000]}), st.Problem(rule)
+    start = 0 * problem.solve(fan).decisions + 1e-6
+    assert problem.solve(fan, method="benders", start=start).objective == pytest.approx(-5000)

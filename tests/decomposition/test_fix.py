@@ -125,3 +125,12 @@ def test_a_pricer_gives_totals_and_violations_with_their_slopes(kind):
     for k in np.flatnonzero(~lost)[:2]:
         alone = st.Fan(fan.values[[k]], components=fan.components)
         assert here.totals[k] == pytest.approx(by_hand(problem, alone, held).objective)
+
+
+def test_a_held_value_outside_its_bounds_is_refused_in_small_units_too():
+    def rule(b, node, past):
+        b.x = pyo.Var(bounds=(0, 1e-7))
+        return b.x
+
+    with pytest.raises(st.InfeasibleError, match="outside its bounds"):
+        st.Problem(rule).solve(st.Fan([[0, 1], [0, 2]]), fix={"x": 1e-6})

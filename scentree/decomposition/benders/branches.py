@@ -140,7 +140,8 @@ class Branches:
         dual_count = family.states + (family.height if self._with_duals else 0)
         duals = _table([result.duals for result in results], dual_count) / self._setup.weight
         prices.points[number] = _table([x.point for x in results], family.width + 1)[:, :-1]
-        prices.duals[number] = duals[:, family.states :]
+        # A view would keep all the slopes alive, for as long as any cut of this round is.
+        prices.duals[number] = duals[:, family.states :].copy()
         prices.slopes[np.ix_(branches, columns)] = duals[:, : family.states]
         prices.costs[branches] = [result.value for result in results]
         prices.gaps[branches] = [result.gap for result in results]

@@ -73,7 +73,9 @@ def _refuse_unknown(fix: Mapping[str, float], known: Mapping[str, Any]) -> None:
 
 def _allowed(name: str, value: float, lower: float, upper: float, is_integer: bool) -> float:
     """Return the value without its rounding error. Fixing overrides bounds, so they are checked."""
-    if not lower - room(value) <= value <= upper + room(value):
+    size = max((abs(bound) for bound in (lower, upper) if math.isfinite(bound)), default=0) or 1
+    slack = room(value) * min(size, 1)  # In small units, a solver's rounding is small too.
+    if not lower - slack <= value <= upper + slack:
         raise InfeasibleError(
             f"the model is infeasible: fix holds {name} at {value:.10g}, outside its bounds "
             f"({lower:g}, {upper:g})"

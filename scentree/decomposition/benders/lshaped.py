@@ -256,7 +256,7 @@ class LShaped:
                 return descent.best
             if descent.best and time.perf_counter() > until:
                 return descent.best
-            if free.value == -math.inf and descent.radius > _ENDLESS * self._first_radius:
+            if free.value == -math.inf and descent.radius > _ENDLESS * max(self._first_radius, 1.0):
                 raise unbounded()
             if added or has_gained:
                 is_stuck = False
@@ -283,7 +283,7 @@ class LShaped:
             step = self._master.solve_near(descent.centre, radius)
             if step.value != math.inf or radius == math.inf:
                 break
-            is_hopeless = radius > _ENDLESS * self._first_radius
+            is_hopeless = radius > _ENDLESS * max(self._first_radius, 1.0)
             radius = math.inf if is_hopeless else max(radius * _WIDENING, _SOLVER_NOISE)
         if radius < math.inf:
             descent.radius = max(descent.radius, radius)

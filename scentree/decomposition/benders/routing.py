@@ -20,6 +20,9 @@ from .solving import Request, has_given_state, solve_by_benders, solve_given_sta
 from .split import Split, trunk_length
 from .tails import with_tail_rows, without_tail_rows
 
+_AUTO_INTEGERS = 12
+"""The largest integer master on which the method has been timed."""
+
 AUTO_BRANCHES = 100
 """From so many branches on, the L-shaped method was measured to beat the extensive form."""
 
@@ -132,6 +135,8 @@ def _wins(request: Request) -> bool:
     """Return whether the problem is of a kind on which the method was measured to be faster."""
     split = request.split
     if len(split) < AUTO_BRANCHES or not split.has_only_paths or request.settings.options:
+        return False
+    if not request.settings.relax and split.form().integer.sum() > _AUTO_INTEGERS:
         return False
     entries = len(split) * split.form([0], trunk_is_decided=True).matrix.nnz
     return entries >= AUTO_ENTRIES and not split.conditioning.doubt
