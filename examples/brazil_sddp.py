@@ -75,7 +75,7 @@ def main(arguments=None):
         plans = {"mean path": years(fitted).mean_path(), **policies}
         for name, fan in (fans | {"real": years(tested)}).items():
             table = st.compare_plans(problem, plans, fan).drop(columns=["risk", "seconds"])
-            table.iloc[:, :-1] /= 1e6
+            table[["mean", "worst", "gain", "gain_low", "gain_high"]] /= 1e6
             print(f"\n{len(fan)} {name} paths, in millions\n{table.round(3).to_string()}")
         return next(iter(policies.values()))
 

@@ -25,4 +25,7 @@ def test_the_study_runs(example, shared, tmp_path, capsys):
     plt.close("all")
     printed = capsys.readouterr().out
     assert printed.count("\nSDDP on a lattice ") == printed.count("\nSDDP with memory ") == 3
+    # Foresight closes the whole gap. That share is no amount, so it is not shown in millions.
+    rows = [line.split() for line in printed.splitlines() if line.startswith("foresight")]
+    assert float(rows[0][6]) == 1
     assert len(list(tmp_path.glob("*.png"))) == 3 and (tmp_path / "brazil.policy").exists()
