@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..core.arrays import Floats
 from ..core.checks import whole_number
 from ..core.errors import InputError, SolveError
 from ..core.progress import progress
@@ -18,7 +19,7 @@ from ..policies.hold import Hold, survives
 from ..policies.stepping import step_settings
 from ..problem import Problem
 from ..scenarios.fan import Fan, checked_fan
-from ..scenarios.tree import Graph, index_tree
+from ..scenarios.tree import Graph, IndexedTree, index_tree
 from ..solvers.solution import Solution
 from ..trees.bias import warn_of_flaws
 from .backtest_result import Backtest
@@ -109,8 +110,10 @@ class Sweep:
             return None
         path = index_tree(mean_path.tree)
         tests = paths_for(self.test, path.components, None)
-        relax = bool(queue.options.get("relax"))
-        if not survives(queue.problem, path, mean_path.solution.decisions, tests, relax):
+        answers: list[object] = []
+        queue.add(partial(_survives, path, mean_path.solution.decisions, tests), answers.append)
+        queue.finish()
+        if isinstance(answers[0], SolveError) or not answers[0]:
             return None
         foresight = Foresight(dict(enumerate(mean_path.backtest.foresight.tolist())))
         simulation = Simulation(queue, Hold(queue.problem, path), self.test, self.step, None)
@@ -178,6 +181,13 @@ def _finest(targets: Sequence[Target]) -> set[Target]:
     trees = [target for target in targets if target.kind == "tolerance"]
     least = min((target.amount for target in trees), default=0)
     return {target for target in trees if target.amount == least}
+
+
+def _survives(
+    path: IndexedTree, schedule: Any, tests: Floats, problem: Problem, options: Mapping[str, Any]
+) -> bool:
+    """A job: with workers, the user's model runs on those alone."""
+    return survives(problem, path, schedule, tests, bool(options.get("relax")))
 
 
 def _case(target: Target, tree: Graph, solves: dict[int, Any], result: Backtest | None) -> Case:

@@ -3,6 +3,7 @@
 import math
 from threading import Event
 
+import highspy
 import numpy as np
 import pytest
 from scipy import optimize, sparse
@@ -16,6 +17,14 @@ from scentree.decomposition.sddp.backward import backward_pass
 from scentree.decomposition.sddp.forward import Start, Walk, forward_pass
 from scentree.decomposition.sddp.live_graph import LiveGraph
 from scentree.decomposition.sddp.policy_graph import GraphLayer, PolicyGraph
+
+
+@pytest.fixture(autouse=True)
+def fresh_scheduler():
+    """These tests solve on the main thread, where another may have fixed HiGHS's thread count."""
+    highspy.Highs.resetThreadScheduler(True)
+    yield
+    highspy.Highs.resetThreadScheduler(True)
 
 
 def family(matrices, cost, needs, upper, states, outgoing=()):

@@ -216,7 +216,7 @@ def test_decisions_lose_their_time_only_in_their_own_period():
     assert list(columns("battery", False)) == ["level", "charge", "sell", "level[4]"]
     assert list(columns("blocks", False)) == ["hour.solar", "hour.grid", "hour.tank", "peak"]
     assert list(columns("ordering", True).iloc[0].dropna().index) == [
-        *("order[1,near]", "order[1,far]", "late")
+        *("order[1,far]", "order[1,near]", "late")
     ]
     assert "late[0]" in columns("ordering", False)
 
