@@ -83,6 +83,14 @@ def merge_paths(
     return tree, leaves
 
 
+def nodes_down_to(tree: IndexedTree, node: int) -> list[int]:
+    """Return the nodes from the root down to this one."""
+    nodes = [int(node)]
+    while nodes[-1]:
+        nodes.append(tree.parents.item(nodes[-1]))
+    return nodes[::-1]
+
+
 def chain(labels: Sequence[Hashable], values: Floats, components: tuple[str, ...]) -> IndexedTree:
     """Return the tree of one certain path."""
     return IndexedTree(labels, np.arange(len(values)) - 1, np.ones(len(values)), values, components)

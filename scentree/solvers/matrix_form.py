@@ -89,6 +89,11 @@ def entry_rows(matrix: sparse.csr_array) -> Ints:
     return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
+def as_highs_reads(limits: Floats) -> Floats:
+    """Return the limits with infinity for those that are large enough to mean none."""
+    return np.where(np.abs(limits) < INFINITE, limits, np.copysign(np.inf, limits))
+
+
 def check_numbers(form: MatrixForm) -> None:
     """Refuse data that is not finite or is too large, and warn of data that is badly scaled."""
     refuse_bad_numbers(form)

@@ -17,7 +17,7 @@ from ..parallel.queue import SolveQueue
 from ..parallel.worker import Options
 from ..policies.stepping import Stepper, Trajectory, step_settings
 from ..problem import Problem, checked_problem, snapshot
-from ..scenarios.tree import IndexedTree, TreeLike, chain, index_tree
+from ..scenarios.tree import IndexedTree, TreeLike, chain, index_tree, nodes_down_to
 from .backtesting import optimum, value_without_solution
 
 _MOST_JOBS = 200
@@ -146,10 +146,7 @@ def _on_mean_path(
 
 
 def _path_to(leaf: int, tree: IndexedTree) -> IndexedTree:
-    nodes = [leaf]
-    while nodes[-1]:
-        nodes.append(tree.parents[nodes[-1]])
-    nodes.reverse()
+    nodes = nodes_down_to(tree, leaf)
     return chain([tree.labels[node] for node in nodes], tree.values[nodes], tree.components)
 
 

@@ -18,7 +18,7 @@ from ...modelling.on_tree import TreeForm
 from ...solvers.checking import RESCALE, rough_big_m, widest_row
 from ...solvers.families import TIGHT_HIGHS, family_of
 from ...solvers.layout import Place
-from ...solvers.matrix_form import INFINITE, warn_of_scale
+from ...solvers.matrix_form import INFINITE, as_highs_reads, warn_of_scale
 from ...solvers.scaling import (
     column_sizes,
     is_well_scaled,
@@ -96,10 +96,10 @@ def conditioning_of(form: TreeForm) -> Conditioning:
     """Return it for a model, given a tree with all its kinds of node, or with a fair sample."""
     form = replace(
         form,
-        lower=_as_highs_reads(form.lower),
-        upper=_as_highs_reads(form.upper),
-        row_lower=_as_highs_reads(form.row_lower),
-        row_upper=_as_highs_reads(form.row_upper),
+        lower=as_highs_reads(form.lower),
+        upper=as_highs_reads(form.upper),
+        row_lower=as_highs_reads(form.row_lower),
+        row_upper=as_highs_reads(form.row_upper),
         fixed=form.lower == form.upper,
     )
     sizes: dict[Place, float] = {}
@@ -130,10 +130,6 @@ def conditioning_of(form: TreeForm) -> Conditioning:
         tolerances=TIGHT_HIGHS if big_m > _TIGHT_FROM else {},
         doubt=doubt,
     )
-
-
-def _as_highs_reads(limits: Floats) -> Floats:
-    return np.where(np.abs(limits) < INFINITE, limits, np.copysign(np.inf, limits))
 
 
 def _suits_as_written(form: TreeForm) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from ...core.checks import listed, shown
 from ...core.errors import InputError, warn
-from .mps import INFINITE, NOTICE, Column, Entry, MpsModel, Row
+from ...solvers.matrix_form import INFINITE
+from .mps import NOTICE, Column, Entry, MpsModel, Row
 from .records import Record, Section, parsed
 
 BOUND_SIDES = {

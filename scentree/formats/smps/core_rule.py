@@ -21,8 +21,9 @@ from ...modelling.compilers import Compiler, CompilingRule, RuleCompiler
 from ...modelling.formulas import Formula, Number, UntraceableError
 from ...modelling.node import Node
 from ...scenarios.tree import IndexedTree
+from ...solvers.matrix_form import INFINITE, as_highs_reads
 from .core_file import Core
-from .mps import INFINITE, Entry, unspelt, unused
+from .mps import Entry, unspelt, unused
 from .time_file import Periods
 
 _DIRECTIONS = {"L": -1, "E": 0, "G": 1}
@@ -204,7 +205,7 @@ def _applied(function: Any, *operands: Number) -> Number:
 def _opened(limit: Any) -> Any:
     """Return infinity for a limit that is large enough to mean none."""
     if isinstance(limit, np.ndarray):
-        return np.where(np.abs(limit) < INFINITE, limit, np.copysign(np.inf, limit))
+        return as_highs_reads(limit)
     return limit if abs(limit) < INFINITE else math.copysign(math.inf, limit)
 
 

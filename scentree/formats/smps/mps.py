@@ -56,10 +56,6 @@ def check_length(word: str) -> None:
         )
 
 
-INFINITE = 1e20
-"""A bound or a right-hand side of this size is none."""
-
-
 @dataclass(slots=True)
 class Column:
     """A variable. A semicontinuous one may also be 0, outside its bounds."""

@@ -15,10 +15,10 @@ from ...problem import arrays_of, checked_problem
 from ...scenarios.tree import IndexedTree, TreeLike, index_tree
 from ...solvers.layout import members
 from ...solvers.linear_terms import Terms
-from ...solvers.matrix_form import MatrixForm, check_numbers
+from ...solvers.matrix_form import INFINITE, MatrixForm, check_numbers
 from ...solvers.pyomo_form import NotLinearError, PyomoForm, matrix_form
 from ...solvers.solution import Settings
-from .mps import INFINITE, Column, unused
+from .mps import Column, unused
 
 NO_NODE = -1
 _NEARLY_WHOLE = 1e-9

@@ -15,7 +15,8 @@ from ...core.checks import shown
 from ...core.errors import InputError
 from ...problem import checked_problem
 from ...scenarios.tree import IndexedTree, TreeLike
-from .mps import INFINITE, Column, Entry, MpsModel, Row, check_length, spelt, unused
+from ...solvers.matrix_form import INFINITE
+from .mps import Column, Entry, MpsModel, Row, check_length, spelt, unused
 from .named_form import NamedForm, named_form, sides
 
 MOST_RECORDS = 100_000_000

@@ -15,7 +15,7 @@ from ...core.checks import listed, shown
 from ...core.errors import InputError, warn
 from ...core.progress import progress
 from ...scenarios.calendar import Calendar
-from ...scenarios.tree import IndexedTree
+from ...scenarios.tree import IndexedTree, nodes_down_to
 from ..blocks import Rule
 from ..compilers import Compiler, Taken
 from ..formula_tables import FormulaTable
@@ -132,7 +132,7 @@ class ModelCompiler(Compiler):
 
         def rule(block: Any, node: Node, past: Sequence[Any]) -> Any:
             index = block.index()
-            return add_share(block, past, shares[index], tree.values[_ancestry(tree, index)])
+            return add_share(block, past, shares[index], tree.values[nodes_down_to(tree, index)])
 
         return rule
 
@@ -241,7 +241,7 @@ class ModelCompiler(Compiler):
             if self._with_totals:
                 pieces, columns = totals.applied(pieces)
             by_period = shares_by_period(pieces, columns)
-            for node in _ancestry(tree, end):
+            for node in nodes_down_to(tree, end):
                 shares.setdefault(node, by_period[tree.periods[node]])
         return [shares[node] for node in range(len(tree))]
 
@@ -252,14 +252,6 @@ class ModelCompiler(Compiler):
         return [name for name, keys in changes.items() if keys is not None and not keys]
 
 
-def _ancestry(tree: IndexedTree, node: int) -> list[int]:
-    """Return the nodes from the root down to this one."""
-    nodes = [int(node)]
-    while nodes[-1]:
-        nodes.append(tree.parents.item(nodes[-1]))
-    return nodes[::-1]
-
-
 def path_through(tree: IndexedTree, node: int, builds: Builds) -> Floats:
     """Return the values of a whole path through a node.
 
@@ -267,7 +259,7 @@ def path_through(tree: IndexedTree, node: int, builds: Builds) -> Floats:
     data. They differ from node to node, so that it shows if they matter.
     """
     values = builds.own_values()
-    nodes = _ancestry(tree, node)
+    nodes = nodes_down_to(tree, node)
     values[: len(nodes)] = tree.values[nodes]
     if len(nodes) < builds.periods:
         random = np.random.default_rng(node)
